@@ -1,0 +1,2 @@
+name: napari-colorproc
+display_name: Color Processing

@@ -1,0 +1,1 @@
+"""Array rules, the tile runner, operation declarations and errors."""

@@ -1,0 +1,46 @@
+"""The one error and the one warning, and the wording of their messages."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from pydantic import ValidationError
+
+_MOST_NAMES_LISTED = 24
+
+
+class ColorProcError(ValueError):
+    """Bad input. The message names the argument, what was received and what to do."""
+
+
+class ColorProcWarning(UserWarning):
+    """A result was computed, but may mislead. The message says why."""
+
+
+def describe_unknown(name: object, known: Iterable[str]) -> str:
+    """Say that `name` is not one of `known`, and what may have been meant."""
+    names = list(known)
+    lowered = {known.lower(): known for known in names}
+    guesses = get_close_matches(str(name).lower(), lowered, n=1)
+    hint = f" Did you mean {lowered[guesses[0]]!r}?" if guesses else ""
+    more = ", ..." if len(names) > _MOST_NAMES_LISTED else "."
+    return f"{name!r} is unknown.{hint} Choose from {', '.join(names[:_MOST_NAMES_LISTED])}{more}"
+
+
+def from_validation(error: ValidationError, argument: str, skip: int = 0) -> ColorProcError:
+    """Reword pydantic's report on `argument` as one plain sentence.
+
+    `skip` leaves out so many leading parts of the path to the faulty field.
+    """
+    problem = error.errors()[0]
+    place = ".".join([argument, *(str(part) for part in problem["loc"][skip:])])
+    if problem["type"] == "value_error":
+        return ColorProcError(f"{place}: {problem['ctx']['error']}")
+    if problem["type"] == "extra_forbidden":
+        return ColorProcError(f"{place} is an unknown field. Remove it, or check its spelling.")
+    if problem["type"] == "missing":
+        return ColorProcError(f"{place} is missing.")
+    received = " ".join(repr(problem["input"]).split())
+    if len(received) > 60:
+        received = f"a {type(problem['input']).__name__}"
+    expected = problem["msg"].removeprefix("Input ")
+    return ColorProcError(f"{place} {expected}, but got {received}.")

@@ -1,0 +1,64 @@
+"""Fitted values: small, frozen and made of JSON."""
+
+import json
+from typing import Annotated, Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, ValidationError
+
+from napari_colorproc.core.errors import ColorProcError, from_validation
+
+
+def _frozen_floats(value: Any) -> NDArray[np.float64]:
+    try:
+        array = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError("must be numbers, in rows of equal length.") from error
+    if not np.isfinite(array).all():
+        raise ValueError("must be finite numbers.")
+    array.flags.writeable = False
+    return array
+
+
+Floats: TypeAlias = Annotated[
+    Any,
+    PlainValidator(_frozen_floats),
+    PlainSerializer(lambda array: array.tolist()),
+]
+"""Takes nested lists or an array, keeps a read-only float64 array, and is stored as lists."""
+
+
+class Value(BaseModel):
+    """The base of every fitted value. Unknown fields are refused, never dropped."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise from_validation(error, type(self).__name__) from None
+
+    # So marked, it is not called for nested values, whose errors keep their whole path.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def to_json(self) -> str:
+        """This value as JSON text, which `from_json` reads back exactly."""
+        return self.model_dump_json()
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        """Read what `to_json` wrote."""
+        try:
+            return cls.model_validate(json.loads(text))
+        except ValidationError as error:
+            raise from_validation(error, cls.__name__) from None
+        except ValueError as error:
+            raise ColorProcError(f"text is not valid JSON: {error}.") from None
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.model_dump() == other.model_dump()
+
+    def __hash__(self) -> int:
+        return hash(self.to_json())
