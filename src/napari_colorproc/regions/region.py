@@ -1,0 +1,171 @@
+"""`Region`: drawn shapes, in the pixel coordinates of an image's finest level."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from napari_colorproc.core import windows
+from napari_colorproc.core.colors import HexColor
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.values import Floats, Value
+from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.regions.rasterize import fill_polygon, fill_stroke
+
+# Paths shift by a hair, so that a band of whole pixels does not gain a row on both its sides.
+_NUDGE = np.array([1e-6, 1.3e-6])
+
+
+class _Shape(Value):
+    axes: tuple[int, int] = (-2, -1)
+    """The two image axes that the shape lies in, counted from the last."""
+    at: tuple[int | None, ...] = ()
+    """The index along the other axes, in order. None, or no entry, means every index."""
+
+    @cached_property
+    def box(self) -> Array:
+        """The least and the greatest coordinates, as two rows."""
+        raise NotImplementedError
+
+    def fill(self, scale: Array, top: int, left: int, out: Array) -> None:
+        raise NotImplementedError
+
+    @model_validator(mode="after")
+    def _check_axes(self) -> Self:
+        if not self.axes[0] < self.axes[1] < 0:
+            raise ValueError("axes must be two rising negative numbers, such as -2 and -1.")
+        return self
+
+    def bounds(self, shape: tuple[int, ...], downsample: tuple[float, ...]) -> Window | None:
+        if -self.axes[0] > len(shape):
+            raise ColorProcError("The region lies across the planes of a stack, but image is 2-D.")
+        window = list(windows.whole(shape))
+        for axis, (low, high) in zip(self.axes, self.box.T.tolist(), strict=True):
+            low, high = ((side + 0.5) / downsample[axis] - 0.5 for side in (low, high))
+            window[axis] = slice(math.floor(low), math.floor(high) + 2)
+        others = [axis for axis in range(-len(shape), 0) if axis not in self.axes]
+        for axis, index in zip(reversed(others), reversed(self.at), strict=False):
+            if index is not None:
+                start = math.floor((index + 0.5) / downsample[axis])
+                window[axis] = slice(start, start + 1)
+        return windows.intersect(tuple(window), windows.whole(shape))
+
+
+def _check_points(points: Array) -> None:
+    if points.ndim != 2 or points.shape[1] != 2 or not len(points):
+        raise ValueError("points must be rows of two coordinates.")
+
+
+def _on_level(points: Array, scale: Array) -> Array:
+    return np.ascontiguousarray(points * scale + (scale - 1) / 2)
+
+
+class Polygon(_Shape):
+    """One or more closed rings. A ring inside another is a hole."""
+
+    kind: Literal["polygon"] = "polygon"
+    rings: Annotated[tuple[Floats, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _check_rings(self) -> Self:
+        for ring in self.rings:
+            _check_points(ring)
+        return self
+
+    @cached_property
+    def _edges(self) -> Array:
+        return np.concatenate([np.stack([r, np.roll(r, -1, axis=0)], axis=1) for r in self.rings])
+
+    @cached_property
+    def box(self) -> Array:
+        return np.array([self._edges.min(axis=(0, 1)), self._edges.max(axis=(0, 1))])
+
+    def fill(self, scale: Array, top: int, left: int, out: Array) -> None:
+        fill_polygon(_on_level(self._edges, scale).reshape(-1, 4), top, left, out)
+
+
+class Stroke(_Shape):
+    """A band along a path. With one point it is a dot, and so any ellipse."""
+
+    kind: Literal["stroke"] = "stroke"
+    points: Floats
+    pen: Floats
+    """A 2 × 2 matrix whose columns are the half-axes of the pen's tip."""
+
+    @model_validator(mode="after")
+    def _check_pen(self) -> Self:
+        _check_points(self.points)
+        if self.pen.shape != (2, 2):
+            raise ValueError("pen must be two rows of two numbers.")
+        return self
+
+    @cached_property
+    def box(self) -> Array:
+        reach = np.linalg.norm(self.pen, axis=1) + 0.5
+        return np.array([self.points.min(axis=0) - reach, self.points.max(axis=0) + reach])
+
+    def fill(self, scale: Array, top: int, left: int, out: Array) -> None:
+        points = _on_level(self.points, scale)
+        turn, radii, _ = np.linalg.svd(self.pen * scale[:, np.newaxis])
+        if len(points) > 1:
+            points = points - _NUDGE
+        elif radii[0] < 0.75:  # so small a dot could fall between the centers
+            points = np.floor(points + 0.5)
+        fill_stroke(points, np.ascontiguousarray(turn * np.maximum(radii, 0.5)), top, left, out)
+
+
+Shape: TypeAlias = Annotated[Polygon | Stroke, Field(discriminator="kind")]
+
+
+class Region(Value):
+    """A part of an image, as shapes. `read_regions` gives these.
+
+    Coordinates are (row, column), with pixel centers at whole numbers. A pixel is inside if
+    its center is inside any of the shapes.
+
+    Attributes
+    ----------
+    name : str
+        The region's own name, which may be empty.
+    class_name : str
+        The class that it was given, which may be empty.
+    color : str or None
+        Its color, as "#rrggbb".
+    """
+
+    shapes: tuple[Shape, ...] = ()
+    name: str = ""
+    class_name: str = ""
+    color: HexColor | None = None
+
+    @classmethod
+    def polygon(cls, points: Any, *, name: str = "", class_name: str = "") -> "Region":
+        """The region inside a polygon, given by its (row, column) corners."""
+        return cls(shapes=(Polygon(rings=(points,)),), name=name, class_name=class_name)
+
+    def to_mask(self, shape: tuple[int, ...]) -> Array:
+        """The region as a bool array, for an image of this shape without channels."""
+        return self.mask(windows.whole(shape), (1.0,) * len(shape))
+
+    def bounds(self, shape: tuple[int, ...], downsample: tuple[float, ...]) -> list[Window]:
+        """Internal: windows that cover the region in a pyramid level."""
+        return list(filter(None, (part.bounds(shape, downsample) for part in self.shapes)))
+
+    def mask(self, window: Window, downsample: tuple[float, ...]) -> Array:
+        """Internal: which pixels of a level's window are inside."""
+        inside = np.zeros(windows.shape_of(window), bool)
+        ends = tuple(part.stop for part in window)
+        for shape in self.shapes:
+            bounds = shape.bounds(ends, downsample)
+            common = None if bounds is None else windows.intersect(bounds, window)
+            if common is None:
+                continue
+            rows, columns = (common[axis] for axis in shape.axes)
+            plane = np.zeros(windows.shape_of((rows, columns)), bool)
+            scale = np.array([1 / downsample[axis] for axis in shape.axes])
+            shape.fill(scale, rows.start, columns.start, plane)
+            target = np.moveaxis(inside[windows.relative(common, window)], shape.axes, (-2, -1))
+            target |= plane
+        return inside
