@@ -1,0 +1,1 @@
+"""The operations: plain functions on arrays, each declared once with `@operation`."""

@@ -1,0 +1,1 @@
+"""Correcting colors pixel by pixel: curves, tone, balance and equalization."""

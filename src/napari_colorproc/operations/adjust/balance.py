@@ -1,0 +1,131 @@
+"""White balance."""
+
+from functools import partial
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+
+from napari_colorproc.core.declare import declared, operation
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.inputs import (
+    ChannelAxis,
+    ImageLike,
+    WhiteLevel,
+    Within,
+    as_area,
+    as_raster,
+)
+from napari_colorproc.core.parameters import Help, Range, titled
+from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.scan import Block, require_pixels, sample, scan
+from napari_colorproc.core.threads import warn
+from napari_colorproc.core.windows import Array
+from napari_colorproc.operations.adjust.tables import map_channels
+from napari_colorproc.regions.trace import Place
+from napari_colorproc.spaces.luma import BT601
+
+_Gain: TypeAlias = Annotated[float, Range(0, 1e9)]
+BalanceMethod: TypeAlias = Annotated[
+    str,
+    titled(
+        gray_world="Gray world", max_value="Maximum value", white_patch="Drawn white or gray patch"
+    ),
+    Help("What is taken to be neutral: the mean color, the brightest values, or a patch."),
+]
+Patch: TypeAlias = Annotated[
+    Place, Help('A mask or `Region` that is white or gray, for "white_patch".')
+]
+
+_TOLERATED_CLIPPING = 0.02
+
+
+@declared
+def fit_white_balance(
+    image: ImageLike,
+    method: BalanceMethod = "gray_world",
+    *,
+    patch: Patch = None,
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+    within: Within = None,
+) -> tuple[float, float, float]:
+    """Find the gains for red, green and blue that `white_balance` would use.
+
+    A channel that is all black keeps the gain 1. That, and a clipped patch, give a warning.
+    """
+    raster = as_raster(image, "rgb", white_level, channel_axis, within)
+    if method == "white_patch" or patch is not None:
+        if patch is None:
+            raise ColorProcError("patch is missing. Mark a region that should be white or gray.")
+        raster = raster.within(as_area(patch, raster, "patch"))
+        _warn_if_clipped(raster)
+    if method == "max_value" and patch is None:
+        levels, target = _bright_levels(sample(raster, 1 << 22).astype(np.float64).T)
+    else:
+        levels = raster.remember("means", partial(_means, raster))
+        target = float(levels @ BT601)
+    if not (levels > 0).all():
+        dark = " and ".join(np.array(["red", "green", "blue"])[levels <= 0])
+        warn(f"There is no {dark} to balance, so its gain stays 1.")
+    red, green, blue = (target / float(level) if level > 0 else 1.0 for level in levels)
+    return red, green, blue
+
+
+def _means(raster: Raster) -> Array:
+    def sums(block: Block) -> list[float]:
+        pixels = block.valid_pixels()
+        return [*(column.sum(dtype=np.float64) for column in pixels.T), len(pixels)]
+
+    *totals, count = np.sum([[0.0] * 4, *scan(raster, sums)], axis=0)
+    require_pixels(count)
+    return np.asarray(np.array(totals) / count)
+
+
+def _bright_levels(channels: Array) -> tuple[Array, float]:
+    """Each channel's Nth highest value, and S: the least of their maxima, which N pixels reach."""
+    maxima = channels.max(axis=1)
+    least = float(maxima[maxima > 0].min(initial=np.inf))
+    rank = max(1, int((channels >= least).sum(axis=1).max()))
+    return np.partition(channels, -rank, axis=1)[:, -rank], least
+
+
+def _warn_if_clipped(patch: Raster) -> None:
+    try:
+        pixels = sample(patch)
+    except ColorProcError:
+        raise ColorProcError("The patch covers no visible pixel. Draw it on the image.") from None
+    clipped = (pixels >= patch.white).any(axis=1).mean()
+    if clipped > _TOLERATED_CLIPPING:
+        warn(
+            f"The patch is clipped: {clipped:.0%} of it is at full intensity in some channel, so "
+            "the gains are unreliable. Choose a darker patch."
+        )
+
+
+@operation
+def white_balance(
+    image: ImageLike,
+    method: BalanceMethod = "gray_world",
+    *,
+    patch: Patch = None,
+    gains: tuple[_Gain, _Gain, _Gain] | None = None,
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+    within: Within = None,
+) -> ImageLike:
+    """Remove a color cast by scaling the stored red, green and blue.
+
+    Gray world misleads on an image that one color fills, such as stained tissue: there, mark
+    a patch of empty glass.
+
+    Parameters
+    ----------
+    gains
+        Use these factors for red, green and blue, and fit none.
+    """
+    raster = as_raster(image, "rgb", white_level, channel_axis, within)
+
+    def fit() -> dict[str, Any]:
+        return {"gains": gains or fit_white_balance(raster, method, patch=patch)}
+
+    return map_channels(raster, lambda gains: [partial(np.multiply, g) for g in gains], fit)

@@ -1,0 +1,168 @@
+"""Curves through control points, on the components of a color space."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import BeforeValidator, field_validator
+
+from napari_colorproc.core.declare import operation
+from napari_colorproc.core.fastmath import ONE, ZERO, f32
+from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.jit import kernel
+from napari_colorproc.core.legend import Channel, find_channel
+from napari_colorproc.core.parameters import Choice, Title
+from napari_colorproc.core.runner import apply
+from napari_colorproc.core.tiles import Output, TileMap
+from napari_colorproc.core.values import Floats, Value
+from napari_colorproc.core.windows import Array
+from napari_colorproc.operations.adjust.tables import (
+    ChannelFunction,
+    map_channels,
+)
+from napari_colorproc.operations.pointwise import on_unit_planes
+from napari_colorproc.spaces import SPACES
+from napari_colorproc.spaces.route import route
+
+MASTER = "master"
+_SPACES = ("rgb", "cmy", "cmyk", "hsi", "hsv", "yiq", "ycbcr", "lab")
+_INKS_AND_LIGHTS = ("rgb", "cmy", "cmyk")
+_TABLE_STEPS = 16320  # a multiple of 255, so that 8-bit values fall on entries
+
+
+class Curve(Value):
+    """A mapping from 0..1 to 0..1 through control points. Past the end points it is flat.
+
+    Attributes
+    ----------
+    points : array
+        Rows of input and output, each from 0 to 1, in any order.
+    spline : bool
+        Join the points by a natural cubic spline, and not by lines.
+    clamped : bool
+        Give the spline a slope of 0 at both ends.
+    """
+
+    points: Floats
+    spline: bool = False
+    clamped: bool = False
+
+    @field_validator("points")
+    @classmethod
+    def _sorted(cls, points: Array) -> Array:
+        if points.ndim != 2 or points.shape[1] != 2 or not len(points):
+            raise ValueError("must be pairs of input and output.")
+        if points.min() < 0 or points.max() > 1:
+            raise ValueError(
+                f"must run from 0 to 1, but reach {points.min():g} to {points.max():g}."
+            )
+        points = np.unique(points, axis=0)
+        if len(clashes := points[1:][np.diff(points[:, 0]) < 1e-9]):
+            raise ValueError(f"two share the input {clashes[0, 0]:g}. Move or remove one.")
+        points.flags.writeable = False
+        return points
+
+    def __call__(self, values: Any) -> Array:
+        """The outputs for some inputs."""
+        inputs, outputs = self.points.T
+        if not self.spline or len(inputs) < 2:
+            return np.asarray(np.interp(values, inputs, outputs))
+        from scipy.interpolate import CubicSpline
+
+        spline = CubicSpline(inputs, outputs, bc_type="clamped" if self.clamped else "natural")
+        return np.asarray(np.clip(spline(np.clip(values, inputs[0], inputs[-1])), 0, 1))
+
+    @cached_property
+    def _table(self) -> Array:
+        return self(np.linspace(0, 1, _TABLE_STEPS + 1)).astype(np.float32)
+
+    def _map(self, values: Array) -> Array:
+        """Like calling it, but fast on float32. Values outside 0..1 keep their overshoot."""
+        if values.dtype != np.float32:
+            return np.asarray(self(values) + (values - np.clip(values, 0, 1)))
+        out = np.empty_like(values)
+        _blend_entries(values, self._table, out)
+        return out
+
+
+IDENTITY = Curve(points=[(0, 0), (1, 1)])
+PRESETS = {
+    "Flat image": Curve(points=[(0, 0), (0.25, 0.15), (0.75, 0.85), (1, 1)], spline=True),
+    "Light image": Curve(points=[(x, x**2) for x in (0, 0.25, 0.5, 0.75, 1)], spline=True),
+    "Dark image": Curve(points=[(x, x**0.6) for x in (0, 0.1, 0.3, 0.6, 1)], spline=True),
+    "Negative": Curve(points=[(0, 1), (1, 0)]),
+}
+
+CurveLike: TypeAlias = Annotated[
+    Curve, BeforeValidator(lambda v: v if isinstance(v, Curve | dict) else {"points": v})
+]
+CurveSpace: TypeAlias = Annotated[
+    str, Choice(lambda: {name: SPACES[name].title for name in _SPACES}), Title("Color space")
+]
+
+
+@operation
+def apply_curves(
+    image: ImageLike,
+    curves: Mapping[str, CurveLike],
+    *,
+    space: CurveSpace = "rgb",
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+    within: Within = None,
+) -> ImageLike:
+    """Map the components of a color space through curves.
+
+    A gray image stays gray under the master curve alone, and is colored by any other.
+
+    Parameters
+    ----------
+    curves
+        A `Curve`, or a list of points, by channel name: ``{"R": [(0, 0), (1, 0.8)]}``. 0 to 1
+        spans the channel's range. The curve "master" comes after the others. It maps every
+        component of RGB, CMY and CMYK; in other spaces, it maps R, G and B.
+    space
+        The color space whose components the curves map.
+    """
+    raster = as_raster(image, "gray_or_rgb", white_level, channel_axis, within)
+    channels = SPACES[space].channels
+    named = {find_channel((*channels, Channel(MASTER)), k, "curves"): v for k, v in curves.items()}
+    master = named.pop(len(channels), None)
+    colors_gray = raster.channels == 1 and bool(named)
+    output = Output.rgb(raster, raster.dtype, raster.white) if colors_gray else Output.like(raster)
+    if space == "rgb":
+        functions = [_chain(named.get(index), master) for index in range(output.channels)]
+        return map_channels(raster, lambda: functions, output=output)
+
+    def run(rgb: Array, _: Any) -> Array:
+        values = route("rgb", space)(rgb.repeat(3, axis=0) if len(rgb) == 1 else rgb)
+        for index, channel in enumerate(channels):
+            mapping = _chain(named.get(index), master if space in _INKS_AND_LIGHTS else None)
+            span = channel.high - channel.low
+            values[index] = mapping((values[index] - channel.low) / span) * span + channel.low
+        rgb = np.clip(route(space, "rgb")(values), 0, 1)[: output.channels]
+        if master is not None and space not in _INKS_AND_LIGHTS:
+            return master._map(rgb.reshape(-1)).reshape(rgb.shape)
+        return rgb
+
+    return apply(raster, TileMap(on_unit_planes(raster, run), output))
+
+
+def _chain(*curves: Curve | None) -> ChannelFunction:
+    def through_all(values: Array) -> Array:
+        for curve in filter(None, curves):
+            values = curve._map(values)
+        return values
+
+    return through_all
+
+
+@kernel
+def _blend_entries(values: Array, table: Array, out: Array) -> None:
+    for i in range(len(values)):
+        inside = min(values[i], ONE) if values[i] > ZERO else ZERO
+        position = inside * f32(_TABLE_STEPS)
+        at = np.uint32(min(position, f32(_TABLE_STEPS - 1)))
+        rise = table[at + np.uint32(1)] - table[at]
+        out[i] = table[at] + (position - f32(at)) * rise + (values[i] - inside)

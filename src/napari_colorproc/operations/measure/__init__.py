@@ -1,0 +1,1 @@
+"""Numbers from images: tables, comparisons, and the data behind plots."""

@@ -1,0 +1,71 @@
+"""Each class's pixel count and mean color, quickly enough to ride along with other work."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_colorproc.core import planes
+from napari_colorproc.core.jit import kernel
+from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.windows import Array, frozen
+
+
+@dataclass
+class Tally:
+    """A row for each label from 0: its count, then its sums of red, green and blue."""
+
+    sums: Array
+
+    @classmethod
+    def of(
+        cls, raster: Raster, pixels: Array, labels: Array | None, counted: Array | None
+    ) -> "Tally":
+        """For stored pixels of `raster`. With no labels, every counted pixel has label 1."""
+        if labels is None:
+            labels = np.ones(pixels.shape[:-1], np.uint8)
+        if counted is not None:
+            pixels, labels = pixels[counted], labels[counted]
+        if pixels.dtype not in planes.KERNEL_DTYPES:
+            pixels = pixels.astype(np.float32)
+        sums = np.zeros((int(labels.max(initial=0)) + 1, 4))
+        flat = frozen(pixels).reshape(-1, pixels.shape[-1])
+        _add_runs(flat, 1 if raster.channels >= 3 else 0, frozen(labels).reshape(-1), sums)
+        return cls(sums)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        short, long = sorted((self.sums, other.sums), key=len)
+        return Tally(long + np.pad(short, ((0, len(long) - len(short)), (0, 0))))
+
+    @property
+    def total(self) -> int:
+        return int(self.sums[:, 0].sum())
+
+    def count(self, label: int) -> int:
+        return int(self.sums[label, 0]) if label < len(self.sums) else 0
+
+    def mean(self, label: int) -> Array | None:
+        """In stored units."""
+        return self.sums[label, 1:] / self.sums[label, 0] if self.count(label) else None
+
+
+NOTHING = Tally(np.zeros((1, 4)))
+
+
+@kernel
+def _add_runs(pixels: Array, spacing: int, labels: Array, sums: Array) -> None:
+    # Labels come in long runs, whose sums stay in registers.
+    start = 0
+    while start < len(labels):
+        label, end = labels[start], start
+        red = green = blue = 0.0
+        while end < len(labels) and labels[np.uintp(end)] == label:
+            at = np.uintp(end)
+            red += pixels[at, 0]
+            green += pixels[at, np.uintp(spacing)]
+            blue += pixels[at, np.uintp(2 * spacing)]
+            end += 1
+        sums[label, 0] += end - start
+        sums[label, 1] += red
+        sums[label, 2] += green
+        sums[label, 3] += blue
+        start = end

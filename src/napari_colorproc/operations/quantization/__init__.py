@@ -1,0 +1,1 @@
+"""Fewer colors: learning a palette, mapping to it, dithering, and indexed images."""

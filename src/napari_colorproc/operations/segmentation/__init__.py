@@ -1,0 +1,1 @@
+"""Selecting pixels by color: from samples, a center color, ranges, a threshold or a lasso."""

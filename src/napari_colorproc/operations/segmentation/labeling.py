@@ -1,0 +1,114 @@
+"""From a rule to a label image: the steps that every way of selecting shares."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+
+from napari_colorproc.core import planes
+from napari_colorproc.core.inputs import ImageLike
+from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.parameters import Help, Range, Title
+from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.runner import apply, deliver, transform
+from napari_colorproc.core.tiles import Output, Tile, TileMap
+from napari_colorproc.core.windows import Array
+from napari_colorproc.operations.segmentation import cleanup, smoothing
+from napari_colorproc.operations.segmentation.rules import ModelRule, Rule
+
+Smoothing: TypeAlias = Annotated[
+    float,
+    Range(0, 100, "px", slider_high=10, step=0.1),
+    Help(
+        "The reach, in pixels, over which class evidence is pooled. It removes speckle. "
+        "0 decides each pixel alone."
+    ),
+]
+MinSize: TypeAlias = Annotated[
+    int,
+    Range(0, 10_000_000, "px", slider_high=500),
+    Title("Least object"),
+    Help("Objects with fewer pixels than this join what surrounds them."),
+]
+FillHoles: TypeAlias = Annotated[
+    int,
+    Range(0, 10_000_000, "px", slider_high=500),
+    Title("Fill holes to"),
+    Help("Unassigned holes of up to this many pixels join the object around them."),
+]
+
+SELECTED = (LabelClass.numbered(1, "Selected"),)
+
+
+def label_image(
+    raster: Raster,
+    make_rule: Callable[..., Rule],
+    classes: Sequence[LabelClass],
+    tidying: tuple[float, int, int],
+    fit: Callable[[], dict[str, Any]] | None = None,
+) -> ImageLike:
+    """Apply a rule, made from the fitted values, then (smoothing, min_size, fill_holes)."""
+    reach, min_size, fill_holes = tidying
+    labels = np.array([0, *(entry.label for entry in classes)], np.uint8)
+    needs_cleanup = min_size > 1 or fill_holes > 0
+    codes = (
+        (np.arange(len(labels)) + cleanup.UNASSIGNED).astype(np.uint8) if needs_cleanup else labels
+    )
+    deciding = TileMap(
+        partial(decide_tile, raster.channels, reach, codes),
+        Output.labels(),
+        halo=smoothing.halo_for(reach),
+        fit=fit,
+        prepare=make_rule,
+        legend=classes,
+    )
+    result = decided = transform(raster, deciding)
+    if not needs_cleanup:
+        return deliver(result)
+    if min_size > 1:
+        result = transform(result, cleanup.removing_objects_below(min_size))
+    if fill_holes:
+        result = transform(result, cleanup.filling_holes_up_to(fill_holes))
+    table = np.concatenate([labels[:1], labels])
+
+    def name_classes(tile: Tile, out: Array) -> None:
+        table.take(tile.pixels, out=out, mode="clip")
+
+    named = apply(result, TileMap(name_classes, Output.labels(), legend=classes))
+    return replace(named, fitted=decided.fitted) if isinstance(named, Raster) else named
+
+
+def decide_tile(channels: int, reach: float, codes: Array, tile: Tile, out: Array) -> None:
+    """Write the entry of `codes` for each pixel's class. The tile's fitted value is the rule."""
+    rule: Rule = tile.fitted
+    stored = tile.pixels.reshape(-1, tile.pixels.shape[-1])
+    with np.errstate(invalid="ignore", over="ignore"):  # the runner blanks NaN and infinity
+        if reach:
+            out[..., 0] = codes[_pooled_classes(rule, tile, stored, channels, reach)]
+        elif isinstance(rule, ModelRule) and rule.is_one_pass(stored):
+            rule.decide(stored, codes, out.reshape(-1))
+        else:
+            for pixels, target in planes.batches(stored, out):
+                rule.decide(pixels, codes, target[:, 0])
+
+
+def _pooled_classes(rule: Rule, tile: Tile, stored: Array, channels: int, reach: float) -> Array:
+    shape = tile.pixels.shape[:2]
+    parts = [rule.evidence(pixels) for (pixels,) in planes.batches(stored)]
+    evidence = np.concatenate(parts, axis=1).reshape(-1, *shape)
+    guide = planes.load(stored, channels).reshape(-1, *shape)
+    if tile.valid is not None:
+        evidence[:, ~tile.valid] = guide[:, ~tile.valid] = 0
+    # Where every pixel is assigned, there is no "unassigned" to pool.
+    pooled = evidence if evidence[0].any() else evidence[1:]
+    smoothing.pool(pooled, guide, reach / tile.downsample, rule.contrast)
+
+    none, best, *others = evidence[:, tile.core[0], tile.core[1]]
+    winners, assigned = np.ones(best.shape, np.uint8), best.copy()
+    for index, share in enumerate(others, start=2):
+        winners += (share > best) * (np.uint8(index) - winners)
+        best = np.maximum(best, share)
+        assigned += share
+    return np.asarray(winners * (assigned >= none))

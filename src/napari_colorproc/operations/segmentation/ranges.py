@@ -1,0 +1,219 @@
+"""Selecting without a model: by ranges, by a threshold, or by a lasso around colors."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+
+from napari_colorproc.core.declare import declared, operation
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_area
+from napari_colorproc.core.legend import Channel, find_channel
+from napari_colorproc.core.parameters import Help, Title
+from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.scan import sample
+from napari_colorproc.core.windows import Array
+from napari_colorproc.operations.features import (
+    RAW,
+    Features,
+    FeatureSpace,
+    center_and_offsets,
+    open_in_space,
+)
+from napari_colorproc.operations.segmentation.fit import collect, one_level, stored_level
+from napari_colorproc.operations.segmentation.labeling import (
+    SELECTED,
+    FillHoles,
+    MinSize,
+    Smoothing,
+    label_image,
+)
+from napari_colorproc.operations.segmentation.rules import YesOrNoRule
+
+Bounds: TypeAlias = tuple[float | None, float | None]
+Invert: TypeAlias = Annotated[bool, Help("Select the other pixels instead.")]
+
+
+@operation
+def select_ranges(
+    image: ImageLike,
+    ranges: Mapping[str | int, Bounds],
+    *,
+    space: FeatureSpace = "rgb",
+    invert: Invert = False,
+    smoothing: Smoothing = 0.0,
+    min_size: MinSize = 0,
+    fill_holes: FillHoles = 0,
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+    within: Within = None,
+) -> ImageLike:
+    """Select the pixels whose channels all lie within given ranges.
+
+    The hue of near-gray pixels is noise, so give a least saturation with a hue range.
+
+    Parameters
+    ----------
+    ranges
+        The lowest and highest value by channel name, ends included; None leaves an end open.
+        Hue is in degrees, and wraps: ``{"H": (340, 20), "S": (0.5, None)}``. A channel's index
+        from 0 serves as its name.
+
+    Returns
+    -------
+    array
+        uint8: 1 where selected, else 0.
+    """
+    raster, features = open_in_space(image, space, white_level, channel_axis, within)
+    tests = []
+    for name, bounds in ranges.items():
+        index = find_channel(features.channels, name, "ranges")
+        tests.append((index, _range_test(features.channels[index], bounds, exact=space == RAW)))
+
+    def test(values: Array) -> Array:
+        inside = np.ones(values.shape[1], bool)
+        for index, is_inside in tests:
+            inside &= is_inside(values[index])
+        return inside ^ invert
+
+    rule = YesOrNoRule(features, test)
+    return label_image(raster, lambda: rule, SELECTED, (smoothing, min_size, fill_holes))
+
+
+def _range_test(channel: Channel, bounds: Bounds, *, exact: bool) -> Any:
+    low = -np.inf if bounds[0] is None else bounds[0] / channel.shown_per_unit
+    high = np.inf if bounds[1] is None else bounds[1] / channel.shown_per_unit
+    if np.isnan(low) or np.isnan(high) or (low > high and not channel.circular):
+        raise ColorProcError(
+            f"ranges: {channel.name} runs from {low:g} to {high:g}. Put the lower first."
+        )
+    # A converted value on a bound may have been rounded to just outside it.
+    slack = 0.0 if exact else 5e-7 * (channel.high - channel.low)
+    if channel.circular and np.isfinite(high - low) and high - low < channel.period:
+        low, high = (low - slack) % channel.period, (high + slack) % channel.period
+        if low > high:
+            return lambda values: (values >= low) | (values <= high)
+    elif channel.circular and np.isfinite(high - low):
+        low, high = -np.inf, np.inf
+    return lambda values: (values >= low - slack) & (values <= high + slack)
+
+
+@declared
+def fit_ranges(
+    image: ImageLike,
+    samples: Any,
+    *,
+    space: FeatureSpace = "rgb",
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+) -> dict[str, tuple[float, float]]:
+    """Find the range of each channel in marked pixels, for `select_ranges`.
+
+    Stray pixels are left out. A hue range wraps around where the samples do.
+
+    Parameters
+    ----------
+    samples
+        A mask of the image's shape without channels, or a `Region`.
+    """
+    raster, features = open_in_space(image, space, white_level, channel_axis)
+    pixels = collect(raster, as_area(samples, raster, "samples"), SELECTED[0]).pixels
+    if not len(pixels):
+        raise ColorProcError("samples cover no pixel. Mark a few examples of the color.")
+    center, offsets = center_and_offsets(features.values(pixels), features.periods)
+    margins = (
+        one_level(features, pixels, stored_level(pixels.dtype, raster.white_level, [pixels * 1.0]))
+        / 2
+    )
+    ranges = {}
+    for channel, middle, values, margin in zip(
+        features.channels, center, offsets.T, margins, strict=True
+    ):
+        low, high = (
+            np.quantile(values, 0.1, method="higher"),
+            np.quantile(values, 0.9, method="lower"),
+        )
+        fence = 1.5 * abs(high - low) + 4 * margin
+        kept = values[(values >= min(low, high) - fence) & (values <= max(low, high) + fence)]
+        ends = (
+            middle + np.array([kept.min() - margin, kept.max() + margin])
+        ) * channel.shown_per_unit
+        if channel.circular:
+            ends = ends % 360 if ends[1] - ends[0] < 360 else np.array([0, 360])
+        ranges[channel.name] = (float(ends[0]), float(ends[1]))
+    return ranges
+
+
+@operation
+def threshold_channel(
+    image: ImageLike,
+    channel: int | str = 0,
+    threshold: float | None = None,
+    *,
+    space: FeatureSpace = "rgb",
+    invert: Annotated[Invert, Title("Select below")] = False,
+    smoothing: Smoothing = 0.0,
+    min_size: MinSize = 0,
+    fill_holes: FillHoles = 0,
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+    within: Within = None,
+) -> ImageLike:
+    """Select the pixels above a threshold in one channel, by default Otsu's.
+
+    Hue has no above and below: there, the half circle that starts at the threshold is selected.
+
+    Parameters
+    ----------
+    channel
+        The channel's name, or its index from 0. Cb of YCbCr is the classic choice.
+    threshold
+        In the channel's units; degrees for hue. By default it is fitted by Otsu's method.
+
+    Returns
+    -------
+    array
+        uint8: 1 where selected, else 0.
+    """
+    raster, features = open_in_space(image, space, white_level, channel_axis, within)
+    index = find_channel(features.channels, channel)
+    chosen = features.channels[index]
+
+    def fit() -> dict[str, Any]:
+        return {"threshold": _otsu(raster, features, index) if threshold is None else threshold}
+
+    def test(cut: float, values: Array) -> Array:
+        if chosen.circular:
+            return np.asarray(((values[index] * chosen.shown_per_unit - cut) % 360 < 180) ^ invert)
+        return np.asarray((values[index] > cut) ^ invert)
+
+    def make_rule(threshold: float) -> YesOrNoRule:
+        return YesOrNoRule(features, partial(test, threshold))
+
+    return label_image(raster, make_rule, SELECTED, (smoothing, min_size, fill_holes), fit)
+
+
+def _otsu(raster: Raster, features: Features, index: int) -> float:
+    from skimage.filters import threshold_otsu
+
+    values, channel = features.load(sample(raster, 1 << 20))[index], features.channels[index]
+    if channel.circular:
+        return _circular_otsu(values * channel.shown_per_unit)
+    low, high = float(values.min()), float(values.max())
+    if low == high:
+        return high
+    is_bytes = raster.dtype == np.uint8 and features.space in (RAW, "rgb")
+    span = np.array([-0.5, 255.5]) / features.white if is_bytes else (low, high)
+    counts, edges = np.histogram(values.astype(np.float64), 256, (span[0], span[1]))
+    # The upper edge of the last bin below, so that no bin is cut in two.
+    return float(threshold_otsu(hist=(counts, edges[1:])))
+
+
+def _circular_otsu(degrees: Array) -> float:
+    """The cut into two half circles that leaves the least variance within them."""
+    counts = np.bincount(degrees.astype(int) % 360, minlength=360).astype(np.float64)
+    steps = np.arange(180.0)
+    halves = counts[(np.arange(360)[:, None] + np.arange(180)) % 360]
+    scatter = halves @ steps**2 - (halves @ steps) ** 2 / np.maximum(halves.sum(axis=1), 1)
+    return float(np.argmin(scatter[:180] + scatter[180:]))

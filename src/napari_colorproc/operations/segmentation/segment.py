@@ -1,0 +1,214 @@
+"""Applying a color model: labels, a distance map, and color slicing."""
+
+from dataclasses import replace
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+
+from napari_colorproc.core import planes
+from napari_colorproc.core.colors import Color
+from napari_colorproc.core.declare import operation
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.legend import Channel, LabelClass
+from napari_colorproc.core.parameters import Help, Range, Title, titled
+from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.runner import apply
+from napari_colorproc.core.tiles import Output, Tile, TileMap
+from napari_colorproc.core.windows import Array
+from napari_colorproc.operations.convert import weighted_sum
+from napari_colorproc.operations.features import RAW, Features, open_in_space
+from napari_colorproc.operations.pointwise import in_batches
+from napari_colorproc.operations.segmentation.labeling import (
+    FillHoles,
+    MinSize,
+    Smoothing,
+    decide_tile,
+    label_image,
+)
+from napari_colorproc.operations.segmentation.model import ColorModel
+from napari_colorproc.operations.segmentation.rules import ModelRule
+from napari_colorproc.operations.segmentation.smoothing import halo_for
+from napari_colorproc.spaces import SPACES
+from napari_colorproc.spaces.luma import BT601
+
+Tolerance: TypeAlias = (
+    Annotated[
+        float,
+        Range(0, 1e15),
+        Help(
+            "The greatest distance that still belongs to a class: in standard deviations, in "
+            "the space's units for Euclidean or a center color, or in ΔE. By default one class "
+            "gets a tolerance that suits the method, and with several every pixel gets its best."
+        ),
+    ]
+    | None
+)
+Rest: TypeAlias = Annotated[
+    str,
+    titled(
+        gray="Neutral gray", desaturated="Desaturated", color="A color", transparent="Transparent"
+    ),
+    Title("The rest"),
+]
+_DISTANCE_COLORS = ("#fde725", "#5ec962", "#21918c", "#3b528b", "#440154")
+
+
+def default_tolerance(model: ColorModel) -> float:
+    """A tolerance that takes in nearly all of a class's samples."""
+    if model.method == "delta_e":
+        return 10.0
+    if not model.classes[0].count:
+        if model.space == RAW:
+            return model.contrast
+        channels = SPACES[model.space].channels
+        return 0.15 * min(channel.high - channel.low for channel in channels)
+    if model.method == "euclidean":
+        return 2 * max(np.trace(entry.gaussians[0].covariance) for entry in model.classes) ** 0.5
+    return 3.0 if model.channels <= 4 else float(np.sqrt(model.channels) + 1.2)
+
+
+def _open(
+    image: ImageLike, model: ColorModel, white_level: float | None, axis: int | None, within: Within
+) -> tuple[Raster, Features]:
+    return open_in_space(image, model.space, white_level, axis, within, channels=model.channels)
+
+
+def _rule(model: ColorModel, features: Features, tolerance: float | None) -> ModelRule:
+    if tolerance is None and len(model.classes) == 1:
+        tolerance = default_tolerance(model)
+    return ModelRule(model, features, tolerance)
+
+
+@operation
+def segment(
+    image: ImageLike,
+    model: ColorModel,
+    tolerance: Tolerance = None,
+    smoothing: Smoothing = 0.0,
+    *,
+    min_size: MinSize = 0,
+    fill_holes: FillHoles = 0,
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+    within: Within = None,
+) -> ImageLike:
+    """Give each pixel the class whose color it has.
+
+    Mahalanobis and mixture models choose among classes by likelihood, the others by distance.
+    Smoothing stops at edges in the image.
+
+    Parameters
+    ----------
+    model
+        The classes' colors, from `fit_color_model` or `color_model`.
+
+    Returns
+    -------
+    array
+        uint8 labels, as in the samples. Unassigned, transparent and NaN pixels are 0.
+    """
+    raster, features = _open(image, model, white_level, channel_axis, within)
+    rule = _rule(model, features, tolerance)
+    classes = [LabelClass(label=c.label, name=c.name, color=c.color) for c in model.classes]
+    return label_image(raster, lambda: rule, classes, (smoothing, min_size, fill_holes))
+
+
+@operation
+def color_distance(
+    image: ImageLike,
+    model: ColorModel,
+    *,
+    label: int | None = None,
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+    within: Within = None,
+) -> ImageLike:
+    """Measure how far each pixel's color is from a model, in the units of its tolerance.
+
+    Parameters
+    ----------
+    model
+        The classes' colors, from `fit_color_model` or `color_model`.
+    label
+        The class to measure from. By default, each pixel's best class.
+
+    Returns
+    -------
+    array
+        float32. Transparent and NaN pixels are NaN.
+    """
+    raster, features = _open(image, model, white_level, channel_axis, within)
+    if label is not None:
+        chosen = tuple(entry for entry in model.classes if entry.label == label)
+        if not chosen:
+            known = ", ".join(str(entry.label) for entry in model.classes)
+            raise ColorProcError(f"label is {label}, but the model's classes are {known}.")
+        model = model.model_copy(update={"classes": chosen})
+    rule = ModelRule(model, features, None)
+
+    def run(pixels: Array, out: Array, _: Any) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            out[:, 0] = rule.distance(pixels)
+
+    legend = Channel("Distance", 0, 3 * default_tolerance(model), _DISTANCE_COLORS)
+    return apply(raster, TileMap(in_batches(run), Output.values(1, legend.high), legend=[legend]))
+
+
+@operation
+def slice_colors(
+    image: ImageLike,
+    model: ColorModel,
+    tolerance: Tolerance = None,
+    smoothing: Smoothing = 0.0,
+    *,
+    rest: Rest = "gray",
+    rest_color: Annotated[Color, Title("Color")] = "black",
+    invert: bool = False,
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+    within: Within = None,
+) -> ImageLike:
+    """Keep the colors that a model takes, and paint over the rest.
+
+    A box model keeps a cube, a Euclidean one a sphere, and a Mahalanobis one an ellipsoid.
+
+    Parameters
+    ----------
+    model
+        The colors to keep. All of its classes are kept, so it always has a tolerance.
+    rest
+        What the other pixels become. Transparent adds an alpha channel.
+    rest_color
+        The color for the other pixels, where `rest` is "color".
+    invert
+        Paint over the model's colors, and keep the rest.
+    """
+    raster = as_raster(image, "rgb", white_level, channel_axis, within)
+    _, features = _open(raster, model, None, -1, None)
+    rule = _rule(model, features, default_tolerance(model) if tolerance is None else tolerance)
+    codes = np.array([not invert] + [invert] * len(model.classes), np.uint8)
+    white, alpha = raster.white, raster.alpha
+    paint = planes.to_dtype(
+        np.array(rest_color if rest == "color" else [0.5] * 3) * white, raster.dtype, white
+    )
+
+    def run(tile: Tile, out: Array) -> None:
+        covered = np.empty((*out.shape[:2], 1), np.uint8)
+        decide_tile(3, smoothing, codes, tile, covered)
+        pixels = np.ascontiguousarray(tile.pixels[tile.core])
+        if rest == "transparent":
+            out[..., :3] = pixels[..., :3]
+            out[..., 3] = np.where(covered[..., 0], 0, pixels[..., 3] if alpha else white)
+            return
+        if rest == "desaturated":
+            for stored, target in planes.batches(pixels, out):
+                gray = weighted_sum(planes.load(stored, 3, white), BT601)
+                planes.store(np.array([gray] * 3), target, white)
+        out[..., :3] = np.where(
+            covered, out[..., :3] if rest == "desaturated" else paint, pixels[..., :3]
+        )
+
+    output = Output.like(raster)
+    output = replace(output, alpha="written") if rest == "transparent" else output
+    return apply(raster, TileMap(run, output, halo_for(smoothing), prepare=lambda: rule))

@@ -1,0 +1,99 @@
+"""Edge-aware pooling of class evidence.
+
+Evidence diffuses between pixels a step apart, in a few passes with shrinking steps, so the cost
+hardly grows with the reach. It flows slowly where the image changes, so outlines stay in place.
+"""
+
+import numpy as np
+
+from napari_colorproc.core.fastmath import ONE, ZERO, f32
+from napari_colorproc.core.jit import kernel
+from napari_colorproc.core.windows import Array
+
+_FIRST_STEP = 2.0
+_SHRINK = 0.62
+_EDGE = 0.55
+"""The flow is halved across a step of this share of the model's contrast."""
+
+
+def passes(reach: float) -> list[tuple[int, float]]:
+    """The step of each pass, and the share that flows to each side."""
+    found, step = [], _FIRST_STEP * reach
+    while step > 0.75:
+        found.append((round(step), 1 / 3))
+        step *= _SHRINK
+    return found or [(1, step * step / 1.7)]
+
+
+def halo_for(reach: float) -> int:
+    # One for smoothing the guide, and two for the rounding of steps on coarser levels.
+    return sum(step for step, _ in passes(reach)) + 3 if reach else 0
+
+
+def pool(evidence: Array, guide: Array, reach: float, contrast: float) -> Array:
+    """Pool (classes, y, x) evidence, guided by (channels, y, x) values. Both are overwritten."""
+    if np.isfinite(contrast):
+        # Noise and fine texture are no edges.
+        guide = _diffuse(guide, guide[:0], [(1, 0.25)], 0.0)
+        return _diffuse(evidence, guide, passes(reach), 1 / (_EDGE * contrast) ** 2)
+    return _diffuse(evidence, guide[:0], passes(reach / 1.5), 0.0)
+
+
+def _diffuse(values: Array, guide: Array, plan: list[tuple[int, float]], stop: float) -> Array:
+    for step, share in plan:
+        _flow_across(values, guide, step, f32(share), f32(stop))
+        _flow_down(values, guide, step, f32(share), f32(stop))
+    return values
+
+
+@kernel
+def _conductance(
+    guide: Array, row: int, other: int, shift: int, share: float, stop: float, out: Array
+) -> None:
+    """The share that flows between each pixel of `row` and the one `shift` on in `other`."""
+    out[:] = ZERO
+    for channel in range(len(guide)):
+        here, there = guide[channel, row], guide[channel, other, shift:]
+        for x in range(len(out)):
+            out[x] += (here[x] - there[x]) * (here[x] - there[x])
+    for x in range(len(out)):
+        out[x] = share / (ONE + stop * out[x])
+
+
+@kernel
+def _flow_across(values: Array, guide: Array, step: int, share: float, stop: float) -> None:
+    pairs = values.shape[2] - step
+    if pairs <= 0:
+        return
+    conductance = np.empty(pairs, np.float32)
+    flows = np.zeros(pairs + 2 * step, np.float32)
+    from_right = flows[step:]
+    for row in range(values.shape[1]):
+        _conductance(guide, row, row, step, share, stop, conductance)
+        for plane in range(len(values)):
+            here, there = values[plane, row], values[plane, row, step:]
+            for x in range(pairs):
+                from_right[x] = conductance[x] * (there[x] - here[x])
+            for x in range(len(here)):
+                here[x] += from_right[x] - flows[x]
+
+
+@kernel
+def _flow_down(values: Array, guide: Array, step: int, share: float, stop: float) -> None:
+    count, height, width = values.shape
+    conductance = np.empty(width, np.float32)
+    flows_up = np.zeros((count, step, width), np.float32)
+    for row in range(height):
+        if row + step < height:
+            _conductance(guide, row, row + step, 0, share, stop, conductance)
+        for plane in range(count):
+            here, lost = values[plane, row], flows_up[plane, row % step]
+            if row + step >= height:
+                for x in range(width):
+                    here[x] -= lost[x]
+                continue
+            there = values[plane, row + step]
+            for x in range(width):
+                gained = conductance[x] * (there[x] - here[x])
+                here[x] += gained - lost[x]
+                lost[x] = gained

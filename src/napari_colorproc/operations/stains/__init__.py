@@ -1,0 +1,1 @@
+"""Color deconvolution: stain vectors, their estimation, and densities."""

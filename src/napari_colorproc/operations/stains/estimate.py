@@ -1,0 +1,192 @@
+"""Finding the background and the stain vectors of an image."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+
+from napari_colorproc.core.declare import declared
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.inputs import (
+    ChannelAxis,
+    ImageLike,
+    WhiteLevel,
+    Within,
+    as_area,
+    as_raster,
+)
+from napari_colorproc.core.parameters import Help, Range, StoredUnits
+from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.scan import sample
+from napari_colorproc.core.windows import Array
+from napari_colorproc.operations.segmentation.fit import collect, marked_classes
+from napari_colorproc.operations.stains.vectors import PRESETS, Stains
+
+_Level: TypeAlias = Annotated[float, Range(1e-12, 1e30)]
+Background: TypeAlias = Annotated[
+    tuple[_Level, _Level, _Level] | None,
+    StoredUnits(),
+    Help(
+        "The stored red, green and blue of empty glass. By default that of the stains, if they "
+        "have one, and else it is estimated from the brightest pixels."
+    ),
+]
+
+_SAMPLED = 1 << 18
+_LEAST_STAINED_DENSITY = 0.15
+
+
+def least_value(raster: Raster) -> float:
+    """Half a stored level, where pixels are floored so that black has a finite density."""
+    return 0.5 * raster.white / 255 if raster.dtype.kind == "f" else 0.5
+
+
+def optical_densities(pixels: Array, background: Any, raster: Raster) -> Array:
+    floored = np.maximum(pixels.astype(np.float64), least_value(raster))
+    return np.asarray(np.log10(np.asarray(background) / floored))
+
+
+@declared
+def estimate_background(
+    image: ImageLike,
+    samples: Any = None,
+    *,
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+) -> tuple[float, float, float]:
+    """Find the stored red, green and blue of empty glass.
+
+    An image with no glass in it gives too dark a background: take it from another image.
+
+    Parameters
+    ----------
+    samples
+        A mask or `Region` of empty glass, whose median is taken. By default the brightest
+        pixels are used.
+    """
+    raster = as_raster(image, "rgb", white_level, channel_axis)
+    raster = raster.within(None if samples is None else as_area(samples, raster, "samples"))
+    find = _brightest if samples is None else lambda pixels: np.median(pixels, axis=0)
+    color = raster.remember("glass", lambda: find(sample(raster, _SAMPLED).astype(np.float64)))
+    red, green, blue = np.maximum(color, least_value(raster)).tolist()
+    return red, green, blue
+
+
+def _brightest(pixels: Array) -> Array:
+    brightness = pixels.sum(axis=1)
+    color = np.median(pixels[brightness >= np.quantile(brightness, 0.998)], axis=0)
+    # The very brightest are glass plus noise. Move to the middle of those around them.
+    for _ in range(2):
+        near = (np.abs(pixels - color) <= 0.03 * color).all(axis=1)
+        color = np.median(pixels[near], axis=0) if near.any() else color
+    return np.asarray(color)
+
+
+def stained_densities(raster: Raster, background: Any) -> Array:
+    """The optical densities of a sample of the pixels that hold some stain."""
+    densities = optical_densities(sample(raster, _SAMPLED), background, raster)
+    return densities[np.linalg.norm(densities, axis=1) > _LEAST_STAINED_DENSITY]
+
+
+def strengths_of(stains: Stains, densities: Array) -> tuple[float, ...]:
+    _require_stain(densities)
+    amounts = (densities @ np.linalg.inv(stains.matrix))[:, : len(stains.names)]
+    return tuple(np.maximum(np.percentile(amounts, 99, axis=0), 1e-3).tolist())
+
+
+def _require_stain(densities: Array) -> None:
+    if len(densities) < 3:
+        raise ColorProcError(
+            "There were no stained pixels found: the image is as bright as its background. Choose "
+            "an image with tissue, or give the background."
+        )
+
+
+@declared
+def estimate_stains(
+    image: ImageLike,
+    samples: Any = None,
+    *,
+    names: Mapping[int, str] | None = None,
+    background: Background = None,
+    white_level: WhiteLevel = None,
+    channel_axis: ChannelAxis = -1,
+    within: Within = None,
+) -> Stains:
+    """Estimate stain vectors, by Macenko's method or from marked examples.
+
+    Macenko et al. (2009) take two vectors from the extreme angles of the stained pixels'
+    densities. The one that absorbs more red, as hematoxylin does, comes first. The method
+    misleads where only one stain is present.
+
+    Parameters
+    ----------
+    samples
+        Labels or regions that mark two or three stains, each where it is alone, as for
+        `fit_color_model`.
+    names
+        A name for each label of the samples.
+    """
+    raster = as_raster(image, "rgb", white_level, channel_axis, within)
+    glass = background or estimate_background(raster)
+    densities = stained_densities(raster, glass)
+    if samples is None:
+        _require_stain(densities)
+        vectors = _macenko(densities)
+        stains = Stains(names=_familiar_names(vectors), vectors=vectors, source="Macenko's method")
+    else:
+        stains = _from_samples(raster, samples, names or {}, glass)
+    return Stains(
+        names=stains.names,
+        vectors=stains.vectors,
+        background=np.array(glass) / raster.white,
+        strengths=strengths_of(stains, densities),
+        source=stains.source,
+    )
+
+
+def _macenko(densities: Array) -> Array:
+    # Faint pixels have the noisiest directions, and would widen the extremes.
+    lengths = np.linalg.norm(densities, axis=1)
+    densities = densities[lengths >= min(np.median(lengths), 0.5)]
+    plane = np.linalg.eigh(densities.T @ densities)[1][:, :0:-1]
+    along, across = (densities @ plane).T
+    if along.sum() < 0:
+        plane, along, across = -plane, -along, -across
+    angles = np.percentile(np.arctan2(across, along), [1, 99])
+    vectors = np.column_stack([np.cos(angles), np.sin(angles)]) @ plane.T
+    return np.asarray(vectors[np.argsort(-vectors[:, 0])])
+
+
+def _familiar_names(vectors: Array) -> tuple[str, ...]:
+    """Hematoxylin, eosin and DAB are named where the vectors are within 20° of them."""
+    known = PRESETS["H&E-DAB"][1]
+    best = max(
+        itertools.permutations(known, 2),
+        key=lambda pair: sum(v @ known[n] for v, n in zip(vectors, pair, strict=True)),
+    )
+    close = [
+        vector @ known[name] > np.cos(np.radians(20))
+        for vector, name in zip(vectors, best, strict=True)
+    ]
+    return tuple(name if close[i] else f"Stain {i + 1}" for i, name in enumerate(best))
+
+
+def _from_samples(raster: Raster, samples: Any, names: Mapping[int, str], glass: Any) -> Stains:
+    marked = marked_classes(samples, raster, names)
+    if len(marked) not in (2, 3):
+        raise ColorProcError(f"samples marks {len(marked)} stain(s), where 2 or 3 are needed.")
+    vectors = []
+    for identity, area in marked:
+        densities = optical_densities(collect(raster, area, identity).pixels, glass, raster)
+        if not len(densities) or np.linalg.norm(densities.mean(axis=0)) < 0.03:
+            raise ColorProcError(
+                f"The region of {identity.name} holds no stained pixel. Draw it on that stain."
+            )
+        vectors.append(densities.mean(axis=0))
+    return Stains(
+        names=tuple(identity.name for identity, _ in marked),
+        vectors=vectors,
+        source="drawn regions",
+    )
