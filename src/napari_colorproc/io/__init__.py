@@ -1,0 +1,1 @@
+"""Files: images, lookup tables and palettes, regions, and tables."""

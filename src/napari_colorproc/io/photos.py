@@ -1,0 +1,82 @@
+"""Reading PNG, JPEG, BMP, GIF, WebP and JPEG 2000, which are decoded whole."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.windows import Array
+from napari_colorproc.io import color_models
+from napari_colorproc.io.picture import Calibration, Contents
+
+MOST_PIXELS = 1 << 30
+_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "WEBP", "JPEG2000", "PPM", "TIFF")
+_ANIMATED = ("GIF", "WEBP", "PNG")
+_ORIENTATION = 274
+
+
+def read_photo(path: Path) -> Contents:
+    with _open(path) as image:
+        frames = getattr(image, "n_frames", 1) if image.format in _ANIMATED else 1
+        if image.width * image.height * frames > MOST_PIXELS:
+            raise ColorProcError(
+                f"it claims {image.width:,} × {image.height:,} pixels in {frames} frame(s), past "
+                f"the limit of {MOST_PIXELS:,} for {image.format}. Save it as a tiled TIFF."
+            )
+        profile = image.info.get("icc_profile")
+        pixels = _deep_pixels(path, image)
+        if pixels is None:
+            pixels = _frames(image, frames)
+        if image.mode == "CMYK":
+            pixels = color_models.from_cmyk(profile, pixels)
+        elif pixels.shape[-1] == 2:
+            pixels = color_models.from_gray_and_alpha(pixels)
+        pixels = color_models.upright(pixels, image.getexif().get(_ORIENTATION))
+    axes = ("t", "y", "x")[-(pixels.ndim - 1) :]
+    return Contents([pixels], pixels.shape[-1] > 1, Calibration.of(axes, {}), profile=profile)
+
+
+def _open(path: Path) -> Any:
+    """Like `Image.open`, whose own size limit would refuse an ordinary large scan."""
+    from PIL import Image
+
+    Image.init()
+    with path.open("rb") as file:
+        start = file.read(16)
+    for name in _FORMATS:
+        factory, accepts = Image.OPEN.get(name, (None, None))
+        if factory and accepts and accepts(start) is True:
+            return factory(str(path), str(path))  # type: ignore[arg-type]
+    raise ColorProcError("it is not a PNG, JPEG, BMP, GIF, WebP, TIFF or OME-Zarr image.")
+
+
+def _deep_pixels(path: Path, image: Any) -> Array | None:
+    """The pixels of a file that Pillow might cut to 8 bits, or whose tRNS it might misread."""
+    import imagecodecs
+
+    if image.format == "JPEG2000":
+        return np.atleast_3d(imagecodecs.jpeg2k_decode(path.read_bytes()))
+    if image.format != "PNG":
+        return None
+    data = path.read_bytes()
+    is_keyed_gray = data[25] == 0 and "transparency" in image.info
+    if data[24] == 16 or is_keyed_gray:
+        return np.atleast_3d(imagecodecs.png_decode(data))
+    return None
+
+
+def _frames(image: Any, count: int) -> Array:
+    is_gray = image.mode in ("1", "L", "I", "F") or image.mode.startswith("I;16")
+    if count == 1:
+        mode = "RGBA" if image.has_transparency_data else "L" if image.mode == "1" else "RGB"
+        keeps = image.mode == "CMYK" or (is_gray and image.mode != "1" and mode != "RGBA")
+        return np.atleast_3d(
+            np.array(image if keeps or image.mode == mode else image.convert(mode))
+        )
+    frames = []
+    for index in range(count):
+        image.seek(index)
+        frames.append(np.asarray(image.convert("RGBA")))
+    pixels = np.stack(frames)
+    return pixels if pixels[..., 3].min() < 255 else pixels[..., :3]

@@ -1,0 +1,166 @@
+"""`Picture`: an image file's pixels, and what the file says about them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.inputs import ImageLike, is_lazy
+from napari_colorproc.core.raster import Delivery, Raster
+from napari_colorproc.core.runner import as_result
+from napari_colorproc.core.white import default_white_level, propose_white_level
+
+MOST_SIDE = 1_000_000
+MOST_VALUES = 10**13
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The name, pixel size and unit of each axis but the channels. No unit means pixels."""
+
+    axes: tuple[str, ...]
+    scale: tuple[float, ...]
+    units: tuple[str | None, ...]
+
+    @classmethod
+    def plain(cls, ndim: int) -> "Calibration":
+        axes = ("?",) * (ndim - 4) + ("t", "z", "y", "x")[-ndim:]
+        return cls(axes, (1.0,) * ndim, (None,) * ndim)
+
+    @classmethod
+    def of(cls, axes: Sequence[str], sizes: dict[str, tuple[float, str | None]]) -> "Calibration":
+        known = [sizes.get(axis, (1.0, None)) for axis in axes]
+        return cls(tuple(axes), tuple(s for s, _ in known), tuple(short_unit(u) for _, u in known))
+
+
+UNIT_NAMES = {
+    "nm": "nanometer",
+    "µm": "micrometer",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "m": "meter",
+    "km": "kilometer",
+    "in": "inch",
+    "ft": "foot",
+    "Å": "angstrom",
+    "ms": "millisecond",
+    "s": "second",
+    "min": "minute",
+    "h": "hour",
+}
+
+
+def short_unit(unit: object) -> str | None:
+    """A unit's symbol, from the spellings that files use. None for pixels."""
+    name = str(unit or "").strip()
+    if name.lower() in ("um", "μm", "micron", "microns", "\\u00b5m"):
+        return "µm"
+    if name.lower() in ("", "px", "pixel", "pixels", "dimensionless"):
+        return None
+    long = name.lower().removesuffix("s").replace("metre", "meter")
+    return next((short for short, known in UNIT_NAMES.items() if known == long), name)
+
+
+def check_size(shape: Sequence[int], plane: Sequence[int]) -> None:
+    if max(plane) > MOST_SIDE or math.prod(shape) > MOST_VALUES:
+        raise ColorProcError(
+            f"it claims the size {' × '.join(f'{size:,}' for size in shape)}, past the limit of "
+            f"{MOST_SIDE:,} pixels a side and {MOST_VALUES:.0e} values."
+        )
+
+
+@dataclass
+class Contents:
+    """What a reader found. Levels are arrays with a channel axis last, even for gray."""
+
+    levels: list[Any]
+    is_rgb: bool
+    calibration: Calibration
+    white_level: float | None = None
+    channel_names: tuple[str, ...] = ()
+    profile: bytes | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """An image file, as `read_image` gives it.
+
+    Attributes
+    ----------
+    data : array
+        The finest level: NumPy, or dask where the file is large. Channels are last, and a gray
+        image has no channel axis.
+    levels : list of arrays
+        The pyramid, the finest first. Most files have one level.
+    white_level : float
+        The stored value of full intensity: the file's own, else that of the dtype, else one
+        proposed from the data.
+    scale, units, axes : tuple
+        The pixel size, its unit and the name of each axis but the channels. Where the file
+        does not say, the size is 1 and the unit None.
+    is_rgb : bool
+        Whether the channels are red, green, blue and perhaps alpha, and not other bands.
+    channel_axis : int or None
+        -1, or None for gray.
+    channel_names : tuple of str
+        The names of the bands, if the file has them.
+    notes : tuple of str
+        What a user should know, such as the name of a color profile that was not applied.
+    path : Path
+    """
+
+    path: Path
+    is_rgb: bool
+    channel_names: tuple[str, ...]
+    notes: tuple[str, ...]
+    _contents: Contents = field(repr=False)
+
+    @cached_property
+    def levels(self) -> list[ImageLike]:
+        return [as_result(level, lazy=is_lazy(level)) for level in self._contents.levels]
+
+    @property
+    def data(self) -> ImageLike:
+        return self.levels[0]
+
+    @property
+    def channel_axis(self) -> int | None:
+        return None if self._contents.levels[0].shape[-1] == 1 else -1
+
+    @cached_property
+    def white_level(self) -> float:
+        coarsest = self._contents.levels[-1]
+        standard = None if coarsest.dtype.kind == "f" else default_white_level(coarsest.dtype)
+        return self._contents.white_level or standard or propose_white_level(coarsest)
+
+    @property
+    def scale(self) -> tuple[float, ...]:
+        return self._contents.calibration.scale
+
+    @property
+    def units(self) -> tuple[str | None, ...]:
+        return self._contents.calibration.units
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return self._contents.calibration.axes
+
+
+def contents_of(picture: Picture) -> Contents:
+    return picture._contents
+
+
+def raster_of(picture: Picture) -> Raster:
+    """The picture for operations. It reads the file directly, with no dask in between."""
+    levels = picture._contents.levels
+    return Raster(
+        levels=tuple(levels),
+        kind="rgb" if picture.is_rgb else "values",
+        alpha=picture.is_rgb and levels[0].shape[-1] == 4,
+        white_level=picture.white_level,
+        delivery=Delivery(False, -1, 0),
+    )

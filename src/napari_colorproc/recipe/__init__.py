@@ -1,0 +1,1 @@
+"""Recipes: the steps that made a result, as data that runs unchanged on other images."""

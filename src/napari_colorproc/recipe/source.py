@@ -1,0 +1,87 @@
+"""`Reading`: how a recipe's first image was read, so that others are read the same way."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.inputs import as_raster, describe_image
+from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.values import Value
+from napari_colorproc.io.images import read_image
+from napari_colorproc.io.picture import Picture, raster_of
+
+
+class Reading(Value):
+    """What is None is taken from each image."""
+
+    kind: Literal["rgb", "gray", "bands"] | None = None
+    channels: Annotated[int, Field(ge=1)] | None = None
+    """Not counting alpha."""
+    channel_axis: int | None = -1
+    dtype: str | None = None
+    white_level: Annotated[float, Field(gt=0)] | None = None
+    """It holds for images of the same dtype. Others keep their own."""
+    convert_profile: bool = False
+
+    @classmethod
+    def of(
+        cls, raster: Raster, channel_axis: int | None = -1, *, convert_profile: bool = False
+    ) -> "Reading":
+        return cls(
+            kind="rgb" if raster.kind == "rgb" else "gray" if raster.channels == 1 else "bands",
+            channels=raster.channels,
+            channel_axis=channel_axis if raster.channels > 1 else None,
+            dtype=raster.dtype.name,
+            white_level=raster.white_level,
+            convert_profile=convert_profile,
+        )
+
+    def open(self, image: Any, white_level: float | None = None) -> Raster:
+        """A path, a `Picture`, an array or a pyramid, as the recipe's steps expect it."""
+        if isinstance(image, str | Path):
+            image = read_image(image, convert_profile=self.convert_profile)
+        raster = self._from_file(image) if isinstance(image, Picture) else self._from_array(image)
+        if self.channels not in (None, raster.channels):
+            wanted = {"rgb": "color images", "gray": "gray images"}.get(
+                self.kind or "", f"{self.channels} channels"
+            )
+            found = "is gray" if raster.channels == 1 else f"has {raster.channels} channels"
+            raise ColorProcError(f"The recipe is for {wanted}, but this image {found}.")
+        if white_level is None and raster.dtype.name == self.dtype:
+            white_level = self.white_level
+        # Floats are still checked against a white level of 1, which may only have been assumed.
+        checked = self.kind != "bands" and raster.kind == "rgb" and raster.dtype.kind == "f"
+        white_level = white_level or raster.white_level
+        return replace(
+            raster, white_level=white_level, assumes_unit_range=checked and white_level == 1
+        )
+
+    def _from_file(self, picture: Picture) -> Raster:
+        raster = raster_of(picture)
+        stored = raster.levels[0].shape[-1]
+        if self.kind == "rgb" and stored == 3:
+            return replace(raster, kind="rgb")
+        if self.kind == "bands" and stored == self.channels:
+            return replace(raster, kind="values", alpha=False)
+        return raster
+
+    def _from_array(self, image: Any) -> Raster:
+        if self.kind is None:
+            return describe_image(image, self.channel_axis)
+        shape = (image[0] if isinstance(image, list | tuple) else image).shape
+        if self.kind == "gray":
+            # No gray image is three or four pixels wide.
+            return describe_image(image, -1 if len(shape) > 2 and shape[-1] in (3, 4) else None)
+        # Files are read with their channels last, whatever the first image's layer had.
+        counts = (3, 4) if self.kind == "rgb" else (self.channels,)
+        axis = self.channel_axis
+        if axis is None or not -len(shape) <= axis < len(shape) or shape[axis] not in counts:
+            axis = -1
+        return (
+            describe_image(image, axis)
+            if self.kind == "rgb"
+            else as_raster(image, "bands", None, axis)
+        )
