@@ -109,7 +109,7 @@ def _encode_png(raster: Raster) -> bytes:
             f"image has {raster.channels} channel(s) of {raster.dtype}, but .png holds only gray "
             "or RGB of 8 or 16 bits. Save it as .tif."
         )
-    return bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels), level=3))
+    return bytes(imagecodecs.png_encode(np.array(pixels, order="C"), level=3))
 
 
 def save_palette_image(path: PathLike, labels: Raster) -> None:

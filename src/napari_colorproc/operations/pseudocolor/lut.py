@@ -160,10 +160,10 @@ def _named(name: str, length: int | None) -> Lut:
         return Lut(colors=CLASSIC_MAPS[name.lower()](length or 256), name=name, interpolate=False)
     from cmap import Colormap
 
-    catalog = _catalog()
-    if name not in catalog:
-        raise ColorProcError(f"The map {describe_unknown(name, lut_names())}")
-    colormap = Colormap(catalog.resolve(name))
+    try:
+        colormap = Colormap(_catalog().resolve(name))
+    except (KeyError, ValueError):
+        raise ColorProcError(f"The map {describe_unknown(name, lut_names())}") from None
     if colormap.interpolation == "nearest":
         distinct = colormap.color_stops.color_array[:, :3]
         colors = np.resize(distinct, (length or len(distinct), 3))

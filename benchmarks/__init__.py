@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy against peers. Run all with `python -m benchmarks`."""

@@ -1,0 +1,83 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from roifile import ROI_TYPE, ImagejRoi, roiwrite
+
+import napari_colorproc as cp
+from tests.examples import model, tissue
+
+
+def test_imagej_regions(tmp_path):
+    rois = [
+        ImagejRoi(roitype=ROI_TYPE.RECT, left=2, top=3, right=12, bottom=8, name="box"),
+        ImagejRoi(roitype=ROI_TYPE.OVAL, left=0, top=0, right=40, bottom=20, name="oval"),
+        ImagejRoi.frompoints(np.array([(4, 5), (9, 1)]), name="points"),
+    ]
+    rois[2].roitype = ROI_TYPE.POINT
+    roiwrite(tmp_path / "RoiSet.zip", rois)
+    box, oval, points = (
+        region.to_mask((50, 50)) for region in cp.read_regions(tmp_path / "RoiSet.zip")
+    )
+    assert box.sum() == box[3:8, 2:12].sum() == 50
+    assert oval.sum() == pytest.approx(628, abs=5)
+    assert np.argwhere(points).tolist() == [[1, 9], [5, 4]]
+
+
+def test_qupath_classes_and_holes(tmp_path):
+    rings = [[[0, 0], [10, 0], [10, 6], [0, 6], [0, 0]], [[2, 2], [5, 2], [5, 4], [2, 4], [2, 2]]]
+    kind = {"classification": {"name": "Tumor", "colorRGB": -3670016}}
+    feature = {
+        "type": "Feature",
+        "geometry": {"type": "Polygon", "coordinates": rings},
+        "properties": kind,
+    }
+    (tmp_path / "a.geojson").write_text(json.dumps([feature]), encoding="utf-16")
+    (region,) = cp.read_regions(tmp_path / "a.geojson")
+    expected = np.zeros((8, 12), bool)
+    expected[:6, :10], expected[2:4, 2:5] = True, False
+    assert_array_equal(region.to_mask((8, 12)), expected)
+    assert (region.class_name, region.color) == ("Tumor", "#c80000")
+
+
+def test_masks_go_out_as_geojson_and_png_and_come_back(tmp_path):
+    labels = cp.segment(np.stack([tissue(), tissue()[::-1]]), model(), 2.0)
+    cp.write_image(tmp_path / "a.geojson", labels)
+    regions = cp.read_regions(tmp_path / "a.geojson")
+    assert_array_equal(
+        sum(int(r.class_name[-1]) * r.to_mask(labels.shape) for r in regions), labels
+    )
+    cp.write_image(tmp_path / "a.png", labels[0], labels=True)
+    assert_array_equal(cp.read_image(tmp_path / "a.png").data, labels[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("a.roi", "hello"), ("a.geojson", "{"), ("a.geojson", '{"a": 1}'), ("a.zip", "PK")],
+)
+def test_broken_files_are_named(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(cp.ColorProcError, match=name):
+        cp.read_regions(tmp_path / name)
+
+
+def test_public_regions(public_data):
+    found = {p.name: cp.read_regions(p) for p in public_data.glob("rois/*/*") if p.suffix != ".tif"}
+    assert all(
+        region.bounds((20_000, 20_000), (1, 1)) for regions in found.values() for region in regions
+    )
+    assert found["read-roi_rectangle.roi"][0].to_mask((99, 99)).sum() == 43 * 36
+    assert 0 < found["read-roi_composite-rect-in-rect.roi"][0].to_mask((200, 200)).sum() < 61 * 42
+    assert len(found["RoiSet.zip"]) == 4
+    assert found["objects.geojson"][0].class_name == "Tumor"
+
+
+def test_text_stays_text_in_a_table(tmp_path):
+    cp.write_table(
+        tmp_path / "a.csv", [{"name": "=1+1", "value": -2.5, "unit": 'µm², "x"', "none": None}]
+    )
+    assert (tmp_path / "a.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    rows = list(csv.reader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines()))
+    assert rows[1] == ["'=1+1", "-2.5", 'µm², "x"', ""]
