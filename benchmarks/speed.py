@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage import color
 
 import napari_colorproc as cp
-from benchmarks.tools import SIDE, print_table, race, test_image
+from benchmarks.tools import SIDE, large_image, print_table, race
 
 _OPENCV_CODES = {
     "lab": cv2.COLOR_RGB2Lab,
@@ -73,7 +73,7 @@ def one_class_model(image: np.ndarray) -> cp.ColorModel:
 
 
 def matches(dtype: str) -> Iterator[Match]:
-    image = test_image(dtype)
+    image = large_image(dtype)
     gray, is_bytes = np.ascontiguousarray(image[..., 1]), dtype == "uint8"
 
     def aim(ratio: float) -> float | None:
@@ -107,13 +107,13 @@ def matches(dtype: str) -> Iterator[Match]:
             "256 colors", lambda: cp.quantize(image).indices, "Pillow, fast octree", octree, 1
         )
     else:
-        in_bytes = np.ascontiguousarray(test_image()[..., 1])
+        in_bytes = np.ascontiguousarray(large_image()[..., 1])
         yield Match("Pseudocolor", ours, "ours, uint8", partial(cp.pseudocolor, in_bytes), 0.5)
         yield Match(
             "RGB curves",
             curves,
             "ours, uint8",
-            partial(cp.apply_curves, test_image(), *curves.args[1:]),
+            partial(cp.apply_curves, large_image(), *curves.args[1:]),
         )
 
     border = {"borderType": cv2.BORDER_REPLICATE}
@@ -173,7 +173,7 @@ def main() -> None:
     for dtype in ("uint8", "uint16", "float32"):
         print_table(f"{SIDE} × {SIDE}, {dtype}", header, speed_rows(dtype))
 
-    image = test_image()
+    image = large_image()
     part, model = np.ascontiguousarray(image[:2048:2, :2048:2]), one_class_model(image)
     ways = {
         "ours": partial(cp.convert, space="lab"),

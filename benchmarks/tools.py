@@ -18,7 +18,7 @@ SIDE = 4096
 
 
 @cache
-def test_image(dtype: str = "uint8") -> np.ndarray:
+def large_image(dtype: str = "uint8") -> np.ndarray:
     """Four photographs, enlarged and tiled to 4096 × 4096, with fresh noise of 2 levels."""
     photos = (data.immunohistochemistry(), data.astronaut(), data.coffee(), data.chelsea())
     quarters = [np.array(Image.fromarray(photo).resize((SIDE // 4,) * 2)) for photo in photos]
@@ -68,6 +68,7 @@ def hardware() -> str:
         "napari",
     )
     return (
-        f"{names[0] if names else platform.processor()}, {core_count()} cores, {platform.system()}, "
-        f"Python {platform.python_version()}, " + ", ".join(f"{p} {version(p)}" for p in packages)
+        f"{names[0] if names else platform.processor()}, {core_count()} cores, "
+        f"{platform.system()}, Python {platform.python_version()}, "
+        + ", ".join(f"{p} {version(p)}" for p in packages)
     )

@@ -51,7 +51,7 @@ class Run:
     def piece(self, block: Window) -> Piece:
         pixels, before = (windows.read(r.levels[0], block) for r in (self.result, self.source))
         measured = pixels if self.measured is self.result else before
-        counted = self.measured.valid(measured)
+        _, counted = self.measured.accept(measured)
         if self.result.area is not None:
             inside = self.result.area.mask(block, self.source.downsample(0))
             counted = inside if counted is None else counted & inside

@@ -9,7 +9,7 @@ from napari_colorproc.core.fastmath import ZERO, f32
 from napari_colorproc.core.jit import inline, kernel
 from napari_colorproc.core.windows import Array, frozen
 
-BATCH = 1 << 15
+BATCH = 1 << 16
 """Pixels in a batch. Its planes stay in the core's own cache from one kernel to the next."""
 
 KERNEL_DTYPES = (np.dtype(np.uint8), np.dtype(np.uint16), np.dtype(np.float32))
@@ -33,9 +33,14 @@ def load(pixels: Array, channels: int, white: float = 1.0) -> Array:
     return planes
 
 
-def load_through(pixels: Array, channels: int, table: Array) -> Array:
-    """Like `load`, for unsigned integers, with each value looked up in a float32 table."""
-    planes = np.empty((channels, len(pixels)), np.float32)
+def has_table(pixels: Array) -> bool:
+    """Whether a table with an entry for every stored value is small enough."""
+    return pixels.dtype in KERNEL_DTYPES[:2]
+
+
+def load_through(pixels: Array, table: Array) -> Array:
+    """Like `load` for three channels, with each value looked up in a float32 table."""
+    planes = np.empty((3, len(pixels)), np.float32)
     _look_up(frozen(pixels).reshape(-1), pixels.shape[1], table, planes)
     return planes
 
@@ -96,10 +101,11 @@ def _load_any(flat: Array, stride: int, white: float, planes: Array) -> None:
 
 @kernel
 def _look_up(flat: Array, stride: int, table: Array, planes: Array) -> None:
-    for channel in range(len(planes)):
-        plane = planes[channel]
-        for i in range(len(plane)):
-            plane[i] = table[flat[np.uintp(stride * i + channel)]]
+    first, second, third = planes[0], planes[1], planes[2]
+    for i in range(len(first)):
+        at = np.uintp(stride * i)
+        r, g, b = flat[at], flat[at + np.uintp(1)], flat[at + np.uintp(2)]
+        first[i], second[i], third[i] = table[r], table[g], table[b]
 
 
 @kernel

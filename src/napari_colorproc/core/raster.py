@@ -11,7 +11,7 @@ from napari_colorproc.core.areas import Area
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.legend import Channel, LabelClass
 from napari_colorproc.core.views import StackedArray
-from napari_colorproc.core.white import check_unit_range
+from napari_colorproc.core.white import check_unit_range, survey
 from napari_colorproc.core.windows import Array, frozen
 
 Kind = Literal["rgb", "values", "labels"]
@@ -118,26 +118,28 @@ class Raster:
     def within(self, area: Area | None) -> "Raster":
         return replace(self, area=area)
 
+    def remembering(self) -> "Raster":
+        return self if self.memo is not None else replace(self, memo={})
+
     def lazy(self) -> "Raster":
         """The same image, for which operations return a lazy Raster."""
         return replace(self, delivery=None)
 
-    def accept(self, pixels: Array) -> Array:
-        """Pixels just read from a level, checked and made ready for kernels."""
-        pixels = frozen(pixels)
-        if self.assumes_unit_range:
-            check_unit_range(pixels)
-        return pixels
+    def accept(self, pixels: Array) -> tuple[Array, Array | None]:
+        """Pixels just read from a level, made ready for kernels, and which of them are valid.
 
-    def valid(self, pixels: Array) -> Array | None:
-        """Which pixels are finite and not fully transparent. None means all of them."""
-        valid = None
+        Valid pixels are finite and not fully transparent. None means all of them.
+        """
+        pixels = frozen(pixels)
+        valid: Any = None
         if pixels.dtype.kind == "f":
-            finite = np.isfinite(pixels)
-            valid = None if finite.all() else np.asarray(finite.all(axis=-1))
+            highest, is_finite = survey(pixels)
+            if self.assumes_unit_range:
+                check_unit_range(highest)
+            valid = None if is_finite else np.isfinite(pixels).all(axis=-1)
         if self.alpha and not (opaque := pixels[..., -1] > 0).all():
             valid = opaque if valid is None else valid & opaque
-        return valid
+        return pixels, valid
 
 
 def stack(parts: Sequence[Raster]) -> Raster:

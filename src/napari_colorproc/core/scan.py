@@ -52,8 +52,7 @@ def scan(raster: Raster, function: Callable[[Block], R], level: int | None = Non
         inside = None if raster.area is None else raster.area.mask(window, downsample)
         if inside is not None and not inside.any():
             return []
-        pixels = raster.accept(windows.read(source, window))
-        valid = raster.valid(pixels)
+        pixels, valid = raster.accept(windows.read(source, window))
         if inside is not None:
             valid = inside if valid is None else valid & inside
         return [function(Block(window, pixels[..., : raster.channels], valid))]

@@ -90,7 +90,7 @@ class TiledArray(WindowedArray):
 
     def _fill_tile(self, pixels: Array, around: Window, core: Window, target: Array) -> None:
         plane = (0,) * (len(core) - 2)
-        pixels, target = self.rules.accept(pixels[plane]), target[plane]
+        (pixels, valid), target = self.rules.accept(pixels[plane]), target[plane]
         rows, columns = windows.relative(core, around)[-2:]
         tile = Tile(
             pixels=pixels,
@@ -98,7 +98,7 @@ class TiledArray(WindowedArray):
             origin=tuple(part.start for part in around),
             level_shape=self.shape[:-1],
             downsample=math.sqrt(self.downsample[-2] * self.downsample[-1]),
-            valid=self.rules.valid(pixels),
+            valid=valid,
             fitted=self.fitted(),
         )
         out = target if target.flags.c_contiguous else np.empty_like(target, order="C")

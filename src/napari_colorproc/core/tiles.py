@@ -31,11 +31,13 @@ class Tile:
 
     def padded(self, array: Array, halo: int) -> Array:
         """The core of a tile-shaped array with exactly `halo` around it; borders replicate."""
+        inner, missing = [], [(0, 0)] * array.ndim
         for axis, part in enumerate(self.core):
             start, stop = part.start - halo, part.stop + halo
-            if (start, stop) != (0, array.shape[axis]):
-                array = array.take(np.arange(start, stop), axis=axis, mode="clip")
-        return array
+            inner.append(slice(max(start, 0), stop))
+            missing[axis] = (max(-start, 0), max(stop - array.shape[axis], 0))
+        array = array[tuple(inner)]
+        return np.pad(array, missing, mode="edge") if np.any(missing) else array
 
 
 class NeedsWiderHaloError(Exception):

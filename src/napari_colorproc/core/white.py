@@ -6,10 +6,12 @@ import numpy as np
 
 from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.jit import kernel
 from napari_colorproc.core.windows import Array
 
 # Filters and HDR merges overshoot 1 a little. Beyond this, floats are on some other scale.
 FLOAT_OVERSHOOT = 2.0
+_BITS_OF_INFINITY = 0x7F800000
 _USUAL_LEVELS = (255, 1023, 4095, 16383, 65535)
 
 
@@ -22,18 +24,30 @@ def default_white_level(dtype: np.dtype[Any]) -> float | None:
     return None
 
 
-def highest_finite(pixels: Array) -> float:
-    if pixels.size == 0:
-        return 0.0
-    highest = float(np.fmax.reduce(pixels, axis=None))
-    if np.isfinite(highest):
-        return highest
-    return float(np.max(pixels, where=np.isfinite(pixels), initial=0))
+def survey(pixels: Array) -> tuple[float, bool]:
+    """The highest finite value, or 0 if that is higher, and whether all values are finite."""
+    if pixels.dtype == np.float32 and pixels.flags.c_contiguous:
+        highest, largest = _largest_bits(windows.frozen(pixels).reshape(-1).view(np.int32))
+        if largest < _BITS_OF_INFINITY:
+            return float(np.int32(highest).view(np.float32)), True
+    finite = np.isfinite(pixels)
+    if finite.all():
+        return float(pixels.max(initial=0)), True
+    return float(pixels.max(where=finite, initial=0)), False
 
 
-def check_unit_range(pixels: Array) -> None:
+@kernel
+def _largest_bits(bits: Array) -> tuple[Any, Any]:
+    """Positive floats sort as their bits do, and a maximum of integers vectorizes."""
+    highest = largest = np.int32(0)
+    for i in range(len(bits)):
+        highest = max(highest, bits[i])
+        largest = max(largest, np.int32(bits[i] & 0x7FFFFFFF))
+    return highest, largest
+
+
+def check_unit_range(highest: float) -> None:
     """Refuse floats that were assumed to run from 0 to 1, and clearly do not."""
-    highest = highest_finite(pixels)
     if highest > FLOAT_OVERSHOOT:
         raise ColorProcError(
             f"image holds floats up to {highest:g} or more, where 0 to 1 is expected. Pass "
@@ -45,9 +59,7 @@ def propose_white_level(level: Any) -> float:
     """The likeliest white level of an array with its channels last, from its largest value."""
     if level.dtype == np.uint8:
         return 255.0
-    highest = max(
-        (highest_finite(windows.read(level, part)) for part in _glances(level)), default=0
-    )
+    highest = max((survey(windows.read(level, part))[0] for part in _glances(level)), default=0)
     if highest <= (FLOAT_OVERSHOOT if level.dtype.kind == "f" else 1):
         return 1.0
     overshoot = 1.1 if level.dtype.kind == "f" else 1.0

@@ -92,6 +92,8 @@ def read(level: Any, window: Window) -> Array:
 
 def frozen(pixels: Array) -> Array:
     """Pixels as kernels take them: contiguous, in native byte order and read-only."""
+    if pixels.dtype.isnative and pixels.flags.c_contiguous and not pixels.flags.writeable:
+        return pixels
     view = np.ascontiguousarray(pixels, dtype=pixels.dtype.newbyteorder("=")).view()
     view.flags.writeable = False
     return view

@@ -57,7 +57,7 @@ def write_image(
             path,
             _one_plane(image._indices, ending)[..., 0],
             image.palette * (255 / rgb.white),
-            rgb.valid(_one_plane(rgb, ending)),
+            rgb.accept(_one_plane(rgb, ending))[1],
         )
         return
     image = image.to_rgb() if isinstance(image, IndexedImage) else image

@@ -67,14 +67,15 @@ def convert(
     raster = _open(image, way.source, white_level, channel_axis, within)
     white = raster.white if way.source.is_unit else 1.0
 
-    def run(pixels: Array, out: Array, _: Any) -> None:
-        values = way.load(pixels, white)
-        planes.store(np.clip(values, 0, 1, out=values) if space == "rgb" else values, out)
+    def run(tile: Tile, out: Array) -> None:
+        way.convert(tile.pixels, white, out)
+        if space == "rgb":
+            np.clip(out[..., :3], 0, 1, out=out[..., :3])
 
     if space == "rgb":
-        return apply(raster, TileMap(in_batches(run), Output.rgb(raster, np.float32, 1.0)))
+        return apply(raster, TileMap(run, Output.rgb(raster, np.float32, 1.0)))
     output = replace(Output.values(len(way.target.channels)), blank_transparent=False)
-    return apply(raster, TileMap(in_batches(run), output, legend=way.target.channels))
+    return apply(raster, TileMap(run, output, legend=way.target.channels))
 
 
 def _open(

@@ -8,8 +8,7 @@ import numpy as np
 from napari_colorproc.core import planes
 from napari_colorproc.core.parameters import Choice
 from napari_colorproc.core.windows import Array
-from napari_colorproc.spaces import SPACES
-from napari_colorproc.spaces.cie import WHITES
+from napari_colorproc.spaces import SPACES, cie
 from napari_colorproc.spaces.rgb import LINEAR_RGB
 from napari_colorproc.spaces.space import Affine, Conversion, Space
 
@@ -19,7 +18,7 @@ def space_titles() -> dict[str, str]:
 
 
 SpaceName: TypeAlias = Annotated[str, Choice(space_titles)]
-WhiteName: TypeAlias = Annotated[str, Choice(lambda: {name: name for name in WHITES})]
+WhiteName: TypeAlias = Annotated[str, Choice(lambda: {name: name for name in cie.WHITES})]
 
 
 class Route:
@@ -45,12 +44,24 @@ class Route:
 
     def load(self, pixels: Array, white: float = 1.0) -> Array:
         """Stored (n, channels) pixels as planes of the target space. Alpha is left out."""
-        count = len(self.source.channels)
-        is_small_integer = pixels.dtype.kind == "u" and pixels.dtype.itemsize <= 2
-        if is_small_integer and self._conversions[:1] == [LINEAR_RGB.from_parent]:
+        if planes.has_table(pixels) and self._conversions[:1] == [LINEAR_RGB.from_parent]:
             table = _linear_light_table(pixels.dtype.itemsize, white)
-            return _through(self._conversions[1:], planes.load_through(pixels, count, table))
-        return self(planes.load(pixels, count, white))
+            return _through(self._conversions[1:], planes.load_through(pixels, table))
+        return self(planes.load(pixels, len(self.source.channels), white))
+
+    def convert(self, pixels: Array, white: float, out: Array) -> None:
+        """Fill a contiguous float32 array from stored pixels. Both have their channels last."""
+        match self._conversions:
+            case [LINEAR_RGB.from_parent, Affine() as matrix, cie.relative_to_lab] if (
+                planes.has_table(pixels)
+            ):
+                table = _linear_light_table(pixels.itemsize, white)
+                cie.stored_to_lab(
+                    pixels.reshape(-1), pixels.shape[-1], table, matrix.rows, out.reshape(-1)
+                )
+            case _:
+                for batch, target in planes.batches(pixels, out):
+                    planes.store(self.load(batch, white), target)
 
     def colors(self, colors: Any, white: float = 1.0) -> Array:
         """Convert a few colors, channels last, to float64."""

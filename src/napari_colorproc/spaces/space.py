@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core.jit import kernel
+from napari_colorproc.core.jit import inline, kernel
 from napari_colorproc.core.legend import Channel
 from napari_colorproc.core.windows import Array
 
@@ -54,10 +54,10 @@ class Affine:
     def __init__(self, matrix: Any, offset: Any = (0, 0, 0)) -> None:
         self.matrix = np.array(matrix, dtype=np.float64)
         self.offset = np.array(offset, dtype=np.float64)
-        self._rows = np.column_stack([self.matrix, self.offset]).astype(np.float32)
+        self.rows = np.column_stack([self.matrix, self.offset]).astype(np.float32)
 
     def __call__(self, planes: Array) -> Array:
-        _multiply(planes, self._rows)
+        _multiply_planes(planes, self.rows)
         return planes
 
     def inverse(self) -> "Affine":
@@ -74,14 +74,28 @@ def affine_space(
     return Space(name, title, channels, parent, forward, forward.inverse())
 
 
+@inline
+def unpack(rows: Array) -> tuple[Any, ...]:
+    """An `Affine`'s rows as plain numbers, which a loop can then keep in registers."""
+    return (
+        (rows[0, 0], rows[0, 1], rows[0, 2], rows[0, 3]),
+        (rows[1, 0], rows[1, 1], rows[1, 2], rows[1, 3]),
+        (rows[2, 0], rows[2, 1], rows[2, 2], rows[2, 3]),
+    )
+
+
+@inline
+def multiply(rows: tuple[Any, ...], x: float, y: float, z: float) -> tuple[float, float, float]:
+    a, b, c = rows
+    return (
+        a[3] + a[0] * x + a[1] * y + a[2] * z,
+        b[3] + b[0] * x + b[1] * y + b[2] * z,
+        c[3] + c[0] * x + c[1] * y + c[2] * z,
+    )
+
+
 @kernel
-def _multiply(planes: Array, rows: Array) -> None:
-    first, second, third = planes[0], planes[1], planes[2]
-    a0, a1, a2, a3 = rows[0, 0], rows[0, 1], rows[0, 2], rows[0, 3]
-    b0, b1, b2, b3 = rows[1, 0], rows[1, 1], rows[1, 2], rows[1, 3]
-    c0, c1, c2, c3 = rows[2, 0], rows[2, 1], rows[2, 2], rows[2, 3]
+def _multiply_planes(planes: Array, matrix: Array) -> None:
+    first, second, third, rows = planes[0], planes[1], planes[2], unpack(matrix)
     for i in range(len(first)):
-        x, y, z = first[i], second[i], third[i]
-        first[i] = a3 + a0 * x + a1 * y + a2 * z
-        second[i] = b3 + b0 * x + b1 * y + b2 * z
-        third[i] = c3 + c0 * x + c1 * y + c2 * z
+        first[i], second[i], third[i] = multiply(rows, first[i], second[i], third[i])

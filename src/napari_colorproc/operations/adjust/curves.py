@@ -1,7 +1,7 @@
 """Curves through control points, on the components of a color space."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -73,18 +73,6 @@ class Curve(Value):
         spline = CubicSpline(inputs, outputs, bc_type="clamped" if self.clamped else "natural")
         return np.asarray(np.clip(spline(np.clip(values, inputs[0], inputs[-1])), 0, 1))
 
-    @cached_property
-    def _table(self) -> Array:
-        return self(np.linspace(0, 1, _TABLE_STEPS + 1)).astype(np.float32)
-
-    def _map(self, values: Array) -> Array:
-        """Like calling it, but fast on float32. Values outside 0..1 keep their overshoot."""
-        if values.dtype != np.float32:
-            return np.asarray(self(values) + (values - np.clip(values, 0, 1)))
-        out = np.empty_like(values)
-        _blend_entries(values, self._table, out)
-        return out
-
 
 IDENTITY = Curve(points=[(0, 0), (1, 1)])
 PRESETS = {
@@ -132,37 +120,60 @@ def apply_curves(
     colors_gray = raster.channels == 1 and bool(named)
     output = Output.rgb(raster, raster.dtype, raster.white) if colors_gray else Output.like(raster)
     if space == "rgb":
-        functions = [_chain(named.get(index), master) for index in range(output.channels)]
+        functions = [chain(named.get(index), master) for index in range(output.channels)]
         return map_channels(raster, lambda: functions, output=output)
+
+    inner, outer = (master, None) if space in _INKS_AND_LIGHTS else (None, master)
+    mappings, last = (
+        [chain(named.get(index), inner) for index in range(len(channels))],
+        chain(outer),
+    )
 
     def run(rgb: Array, _: Any) -> Array:
         values = route("rgb", space)(rgb.repeat(3, axis=0) if len(rgb) == 1 else rgb)
-        for index, channel in enumerate(channels):
-            mapping = _chain(named.get(index), master if space in _INKS_AND_LIGHTS else None)
+        for plane, mapping, channel in zip(values, mappings, channels, strict=True):
             span = channel.high - channel.low
-            values[index] = mapping((values[index] - channel.low) / span) * span + channel.low
-        rgb = np.clip(route(space, "rgb")(values), 0, 1)[: output.channels]
-        if master is not None and space not in _INKS_AND_LIGHTS:
-            return master._map(rgb.reshape(-1)).reshape(rgb.shape)
-        return rgb
+            plane[:] = mapping((plane - channel.low) / span) * span + channel.low
+        return last(np.clip(route(space, "rgb")(values), 0, 1)[: output.channels])
 
     return apply(raster, TileMap(on_unit_planes(raster, run), output))
 
 
-def _chain(*curves: Curve | None) -> ChannelFunction:
-    def through_all(values: Array) -> Array:
-        for curve in filter(None, curves):
-            values = curve._map(values)
-        return values
+def chain(*curves: Curve | None) -> ChannelFunction:
+    """One curve after another. Values outside 0..1 keep their overshoot."""
 
-    return through_all
+    def exactly(values: Array) -> Array:
+        inside = mapped = np.clip(values, 0, 1)
+        for curve in filter(None, curves):
+            mapped = curve(mapped)
+        return mapped + (values - inside)
+
+    @cache
+    def table() -> Array:
+        return exactly(np.arange(_TABLE_STEPS + 2).clip(0, _TABLE_STEPS) / _TABLE_STEPS).astype(
+            np.float32
+        )
+
+    def quickly(values: Array) -> Array:
+        if values.dtype != np.float32:
+            return exactly(values)
+        out = np.empty_like(values)
+        _blend_entries(values.reshape(-1), table(), out.reshape(-1))
+        return out
+
+    return quickly if any(curves) else np.asarray
 
 
 @kernel
 def _blend_entries(values: Array, table: Array, out: Array) -> None:
+    # In two loops, of which the first vectorizes and the second has no branch.
+    entries, shares = np.empty(len(values), np.uint32), np.empty(len(values), np.float32)
     for i in range(len(values)):
         inside = min(values[i], ONE) if values[i] > ZERO else ZERO
-        position = inside * f32(_TABLE_STEPS)
-        at = np.uint32(min(position, f32(_TABLE_STEPS - 1)))
-        rise = table[at + np.uint32(1)] - table[at]
-        out[i] = table[at] + (position - f32(at)) * rise + (values[i] - inside)
+        entry = np.int32(inside * f32(_TABLE_STEPS))
+        entries[i], shares[i] = entry, inside * f32(_TABLE_STEPS) - f32(entry)
+        out[i] = values[i] - inside
+    following = table[1:]
+    for i in range(len(values)):
+        start = table[entries[i]]
+        out[i] += start + shares[i] * (following[entries[i]] - start)

@@ -17,7 +17,7 @@ from napari_colorproc.core.scan import require_pixels, scan
 from napari_colorproc.core.tiles import Output, TileMap
 from napari_colorproc.core.values import Value
 from napari_colorproc.core.windows import Array
-from napari_colorproc.operations.adjust.curves import IDENTITY, Curve, CurveLike
+from napari_colorproc.operations.adjust.curves import IDENTITY, Curve, CurveLike, chain
 from napari_colorproc.operations.adjust.intensity import intensity_of, with_intensity
 from napari_colorproc.operations.adjust.tables import map_channels
 from napari_colorproc.operations.pointwise import on_unit_planes
@@ -194,7 +194,7 @@ def match_histogram(
 
     if on == "intensity":
         return _map_intensity(raster, fit, 1.0)
-    return map_channels(raster, lambda curves: [c._map for c in curves * 3][: raster.channels], fit)
+    return map_channels(raster, lambda curves: list(map(chain, curves * 3))[: raster.channels], fit)
 
 
 def _matching(source: Curve, target: Curve) -> Curve:

@@ -48,9 +48,12 @@ def map_channels(
     def directly(tile: Tile, out: Array) -> None:
         for pixels, target in planes.batches(tile.pixels, out):
             values = planes.load(pixels, channels, white)
+            if len(tile.fitted) > channels:
+                values = values.repeat(len(tile.fitted), axis=0)
             with np.errstate(invalid="ignore", over="ignore"):
-                mapped = [function(values[i % channels]) for i, function in enumerate(tile.fitted)]
-            planes.store(np.array(mapped, np.float32), target, white)
+                for plane, function in zip(values, tile.fitted, strict=True):
+                    plane[:] = function(plane)
+            planes.store(values, target, white)
 
     function = through_tables if has_tables else directly
     return apply(raster, TileMap(function, output or Output.like(raster), fit=fit, prepare=prepare))

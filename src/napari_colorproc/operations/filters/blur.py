@@ -1,12 +1,12 @@
 """Kernels that average over a window.
 
-Each takes padded rows whose channels are interleaved, `step` to a pixel, and writes float32.
+Each takes padded rows whose channels are interleaved, `step` to a pixel.
 """
 
 import numpy as np
 
 from napari_colorproc.core.fastmath import f32
-from napari_colorproc.core.jit import kernel
+from napari_colorproc.core.jit import inline, kernel
 from napari_colorproc.core.windows import Array, frozen
 
 
@@ -15,10 +15,14 @@ def reach_of(method: str, radius: float) -> int:
     return int(4 * radius + 0.5) if method == "gaussian" else int(radius)
 
 
-def blur(padded: Array, method: str, radius: float) -> Array:
-    """The averages for the middle of (y, x, channels) pixels that are padded by the reach."""
+def blur(padded: Array, method: str, radius: float, out: Array | None = None) -> Array:
+    """The averages for the middle of (y, x, channels) pixels that are padded by the reach.
+
+    They are float32, or are rounded into `out`.
+    """
     reach, step = reach_of(method, radius), padded.shape[2]
-    out = np.empty((padded.shape[0] - 2 * reach, padded.shape[1] - 2 * reach, step), np.float32)
+    if out is None:
+        out = np.empty((len(padded) - 2 * reach, padded.shape[1] - 2 * reach, step), np.float32)
     rows, flat = frozen(padded).reshape(len(padded), -1), out.reshape(len(out), -1)
     offsets = np.arange(-reach, reach + 1)
     # Sums of integers are exact, and so do not depend on where a tile starts.
@@ -36,12 +40,17 @@ def blur(padded: Array, method: str, radius: float) -> Array:
     return out
 
 
+@inline
+def _to_stored(value: float, out: Array) -> float:
+    return value if out.itemsize == 4 else np.rint(value)
+
+
 @kernel
 def _symmetric(rows: Array, step: int, weights: Array, out: Array) -> None:
     reach = len(weights) - 1
-    line = np.empty(rows.shape[1], np.float32)
+    line, target = np.empty(rows.shape[1], np.float32), np.empty(out.shape[1], np.float32)
     for y in range(len(out)):
-        middle, target = rows[y + reach], out[y]
+        middle, result = rows[y + reach], out[y]
         for x in range(len(line)):
             line[x] = weights[0] * f32(middle[x])
         for k in range(1, reach + 1):
@@ -55,6 +64,8 @@ def _symmetric(rows: Array, step: int, weights: Array, out: Array) -> None:
             left, right, weight = line[(reach - k) * step :], line[(reach + k) * step :], weights[k]
             for x in range(len(target)):
                 target[x] += weight * (left[x] + right[x])
+        for x in range(len(target)):
+            result[x] = _to_stored(target[x], out)
 
 
 @kernel
@@ -87,7 +98,7 @@ def _box(rows: Array, step: int, width: int, sums: Array, out: Array) -> None:
         target, leaving = out[y - width + 1], rows[y - width + 1]
         for x in range(len(target)):
             window[x] = ahead[x] - sums[x]
-            target[x] = f32(window[x]) / count
+            target[x] = _to_stored(f32(window[x]) / count, out)
         for x in range(len(columns)):
             columns[x] -= leaving[x]
 
@@ -110,4 +121,4 @@ def _disk(rows: Array, step: int, half_widths: Array, sums: Array, out: Array) -
         if y >= width - 1:
             total, target = pending[(y + 1) % width], out[y - width + 1]
             for x in range(len(total)):
-                target[x], total[x] = f32(total[x]) / count, 0
+                target[x], total[x] = _to_stored(f32(total[x]) / count, out), 0

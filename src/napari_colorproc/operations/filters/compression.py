@@ -148,7 +148,7 @@ def compressed_size(
         tiles = [tiles[index] for index in picks]
 
     def size(tile: Window) -> int:
-        pixels = raster.accept(windows.read(raster.levels[0], tile))
+        pixels, _ = raster.accept(windows.read(raster.levels[0], tile))
         return len(_encode(_to_bytes(pixels.reshape(pixels.shape[-3:]), raster), format, quality))
 
     coded = sum(math.prod(windows.shape_of(tile)) for tile in tiles)

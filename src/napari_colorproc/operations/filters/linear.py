@@ -1,6 +1,7 @@
 """Smoothing and sharpening, on each plane or on intensity alone."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
@@ -60,7 +61,17 @@ def smooth(
     def run(tile: Tile, values: Array) -> Array:
         return _average(tile, values, method, radius / tile.downsample)
 
-    return _filter(raster, run, reach_of(method, radius), on)
+    general = _filtering(raster, run, reach_of(method, radius), on)
+    is_plain = on == "rgb" and not raster.alpha and raster.dtype in planes.KERNEL_DTYPES
+
+    def directly(tile: Tile, out: Array) -> None:
+        if tile.valid is not None:
+            general.function(tile, out)
+            return
+        size = radius / tile.downsample
+        blur(tile.padded(tile.pixels, reach_of(method, size)), method, size, out)
+
+    return apply(raster, replace(general, function=directly) if is_plain else general)
 
 
 def _average(tile: Tile, values: Array, method: str, radius: float) -> Array:
@@ -107,10 +118,10 @@ def sharpen(
                 center + amount * pixels * (center - _average(tile, values, method, 1))
             )
 
-    return _filter(raster, run, 1, on)
+    return apply(raster, _filtering(raster, run, 1, on))
 
 
-def _filter(raster: Raster, function: _Filter, halo: int, on: str) -> ImageLike:
+def _filtering(raster: Raster, function: _Filter, halo: int, on: str) -> TileMap:
     white, channels = raster.white, raster.channels
 
     def each_channel(tile: Tile) -> Array:
@@ -138,5 +149,5 @@ def _filter(raster: Raster, function: _Filter, halo: int, on: str) -> ImageLike:
 
     if on == "difference":
         legend = Channel("Difference", 0, 0.2, HEAT)
-        return apply(raster, TileMap(run, Output.values(), halo, legend=[legend]))
-    return apply(raster, TileMap(run, Output.like(raster), halo))
+        return TileMap(run, Output.values(), halo, legend=[legend])
+    return TileMap(run, Output.like(raster), halo)

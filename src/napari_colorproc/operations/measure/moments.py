@@ -82,8 +82,9 @@ def summarize(
 
     def visit(block: Window) -> tuple[Groups, int, Seams]:
         size = windows.shape_of(block)[-2:]
-        pixels = raster.accept(windows.read(raster.levels[level], block)).reshape(*size, -1)
-        counted = raster.valid(pixels)
+        pixels, counted = raster.accept(
+            windows.read(raster.levels[level], block).reshape(*size, -1)
+        )
         counted = np.ones(size, bool) if counted is None else counted
         if raster.area is not None:
             counted &= raster.area.mask(block, downsample).reshape(size)

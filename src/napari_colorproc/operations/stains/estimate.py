@@ -33,7 +33,7 @@ Background: TypeAlias = Annotated[
     ),
 ]
 
-_SAMPLED = 1 << 18
+_SAMPLED = 1 << 16
 _LEAST_STAINED_DENSITY = 0.15
 
 
@@ -74,11 +74,13 @@ def estimate_background(
 
 
 def _brightest(pixels: Array) -> Array:
-    brightness = pixels.sum(axis=1)
+    brightness = pixels @ np.ones(3)
     color = np.median(pixels[brightness >= np.quantile(brightness, 0.998)], axis=0)
     # The very brightest are glass plus noise. Move to the middle of those around them.
     for _ in range(2):
-        near = (np.abs(pixels - color) <= 0.03 * color).all(axis=1)
+        near = np.logical_and.reduce(
+            [abs(v - c) <= 0.03 * c for v, c in zip(pixels.T, color, strict=True)]
+        )
         color = np.median(pixels[near], axis=0) if near.any() else color
     return np.asarray(color)
 
@@ -86,7 +88,7 @@ def _brightest(pixels: Array) -> Array:
 def stained_densities(raster: Raster, background: Any) -> Array:
     """The optical densities of a sample of the pixels that hold some stain."""
     densities = optical_densities(sample(raster, _SAMPLED), background, raster)
-    return densities[np.linalg.norm(densities, axis=1) > _LEAST_STAINED_DENSITY]
+    return densities.compress(densities**2 @ np.ones(3) > _LEAST_STAINED_DENSITY**2, axis=0)
 
 
 def strengths_of(stains: Stains, densities: Array) -> tuple[float, ...]:

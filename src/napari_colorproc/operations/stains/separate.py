@@ -15,8 +15,8 @@ from napari_colorproc.core.legend import find_channel
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.runner import apply
 from napari_colorproc.core.threads import warn
-from napari_colorproc.core.tiles import Output, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiles import Output, Tile, TileMap
+from napari_colorproc.core.windows import Array, frozen
 from napari_colorproc.operations.pointwise import in_batches
 from napari_colorproc.operations.stains.estimate import (
     Background,
@@ -27,7 +27,7 @@ from napari_colorproc.operations.stains.estimate import (
     strengths_of,
 )
 from napari_colorproc.operations.stains.vectors import Stains, StainsLike, density_channels
-from napari_colorproc.spaces.space import Affine
+from napari_colorproc.spaces.space import Affine, multiply, unpack
 
 _POOR_FIT = 0.15
 """The residual's share of the density, root mean square, above which vectors do not fit."""
@@ -62,22 +62,29 @@ def _unmixing(stains: Stains, background: Any) -> Affine:
     return to_density.then(Affine(np.linalg.inv(stains.matrix).T))
 
 
-def _log_planes(pixels: Array, least: float) -> Array:
-    values = planes.load(pixels, 3)
-    _logarithms(values.reshape(-1), f32(least))
-    return values
+def _of_logarithms(pixels: Array, least: float, change: Affine, out: Array) -> None:
+    """Fill float32 RGB-shaped `out` with a change of the logarithms of stored pixels."""
+    rgb = (
+        pixels[..., :3]
+        if pixels.dtype in planes.KERNEL_DTYPES
+        else pixels[..., :3].astype(np.float32)
+    )
+    _multiply_logarithms(frozen(rgb).reshape(-1), f32(least), change.rows, out.reshape(-1))
 
 
 @kernel
-def _logarithms(values: Array, least: float) -> None:
-    for i in range(len(values)):
-        values[i] = log(max(values[i], least))
+def _multiply_logarithms(flat: Array, least: float, matrix: Array, out: Array) -> None:
+    rows = unpack(matrix)
+    for i in range(len(flat) // 3):
+        r, g, b = f32(flat[3 * i]), f32(flat[3 * i + 1]), f32(flat[3 * i + 2])
+        r, g, b = log(max(r, least)), log(max(g, least)), log(max(b, least))
+        out[3 * i], out[3 * i + 1], out[3 * i + 2] = multiply(rows, r, g, b)
 
 
 @kernel
-def _exponentials(values: Array) -> None:
+def _exponentials(values: Array, most: float) -> None:
     for i in range(len(values)):
-        values[i] = exp(values[i])
+        values[i] = min(exp(values[i]), most)
 
 
 @operation
@@ -105,21 +112,20 @@ def separate_stains(
     least = least_value(raster)
 
     def fit() -> dict[str, Any]:
-        fitted = _fit(raster, stains, background)
+        sampled = raster.remembering()
+        fitted = _fit(sampled, stains, background)
         if background is None:  # the image has been sampled anyway
-            warn_if_poor_fit(residual_share(raster, **fitted))
+            warn_if_poor_fit(residual_share(sampled, **fitted))
         return fitted
 
-    def run(pixels: Array, out: Array, unmix: Affine) -> None:
-        planes.store(unmix(_log_planes(pixels, least)), out)
+    def run(tile: Tile, out: Array) -> None:
+        _of_logarithms(tile.pixels, least, tile.fitted, out)
 
     def legend(**fitted: Any) -> Any:
         return density_channels(fitted["stains"])
 
     named = legend if stains is None else density_channels(stains)
-    return apply(
-        raster, TileMap(in_batches(run), Output.values(3), fit=fit, prepare=_unmixing, legend=named)
-    )
+    return apply(raster, TileMap(run, Output.values(3), fit=fit, prepare=_unmixing, legend=named))
 
 
 def warn_if_poor_fit(share: float) -> None:
@@ -136,13 +142,14 @@ def _remix(raster: Raster, fit: Any, mixing: Any) -> ImageLike:
 
     def prepare(**fitted: Any) -> Affine:
         rows, glass = mixing(**fitted)
-        to_logarithms = Affine(-np.log(10) * rows.T, np.log(np.asarray(glass) / white))
+        to_logarithms = Affine(-np.log(10) * rows.T, np.log(glass))
         return _unmixing(fitted["stains"], fitted["background"]).then(to_logarithms)
 
     def run(pixels: Array, out: Array, remix: Affine) -> None:
-        values = remix(_log_planes(pixels, least))
-        _exponentials(values.reshape(-1))
-        planes.store(np.minimum(values, 1, out=values), out, white)
+        values = np.empty((len(pixels), 3), np.float32)
+        _of_logarithms(pixels, least, remix, values)
+        _exponentials(values.reshape(-1), f32(white))
+        planes.store_interleaved(values, out, white)
 
     return apply(raster, TileMap(in_batches(run), Output.like(raster), fit=fit, prepare=prepare))
 
