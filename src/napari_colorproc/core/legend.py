@@ -24,7 +24,7 @@ class Channel:
     high: float = 1.0
     """With `low`, the usual range. In a color space, the range that the sRGB cube spans."""
     colors: tuple[str, ...] = ("black", "white")
-    """Evenly spaced stops of a colormap that suits the channel."""
+    """The colors of a colormap that suits the channel."""
     circular: bool = False
     """Whether the channel is a hue, which wraps around from `high` to 0."""
 
@@ -32,6 +32,13 @@ class Channel:
     def period(self) -> float:
         """A full turn for a hue, and 0 for other channels."""
         return self.high if self.circular else 0.0
+
+    @property
+    def stops(self) -> list[float]:
+        """Where each of the colors lies, from 0 to 1. The middle one of three marks zero."""
+        if len(self.colors) == 3 and self.low < 0 < self.high:
+            return [0, -self.low / (self.high - self.low), 1]
+        return [index / (len(self.colors) - 1) for index in range(len(self.colors))]
 
     @property
     def shown_per_unit(self) -> float:

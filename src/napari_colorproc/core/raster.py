@@ -17,7 +17,7 @@ from napari_colorproc.core.windows import Array, frozen
 Kind = Literal["rgb", "values", "labels"]
 T = TypeVar("T")
 
-_MOST_REMEMBERED = 8
+_MOST_REMEMBERED = 24
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from napari_colorproc.core.runner import apply
 from napari_colorproc.core.tiles import Output, Tile, TileMap
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.pointwise import in_batches, on_unit_planes
+from napari_colorproc.spaces import SPACES
 from napari_colorproc.spaces.luma import BT601, BT709
 from napari_colorproc.spaces.route import SpaceName, WhiteName, route
 from napari_colorproc.spaces.space import Space
@@ -190,4 +191,7 @@ def take_channel(
 
     white = channels[index].high if raster.legend() else raster.white_level
     output = Output("values", raster.dtype, 1, white_level=white)
-    return apply(raster, TileMap(run, output, legend=channels[index : index + 1]))
+    legend = channels[index]
+    if raster.kind == "rgb":
+        legend = replace(legend, colors=SPACES["rgb"].channels[index].colors)
+    return apply(raster, TileMap(run, output, legend=[legend]))

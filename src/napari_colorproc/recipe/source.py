@@ -44,12 +44,7 @@ class Reading(Value):
         if isinstance(image, str | Path):
             image = read_image(image, convert_profile=self.convert_profile)
         raster = self._from_file(image) if isinstance(image, Picture) else self._from_array(image)
-        if self.channels not in (None, raster.channels):
-            wanted = {"rgb": "color images", "gray": "gray images"}.get(
-                self.kind or "", f"{self.channels} channels"
-            )
-            found = "is gray" if raster.channels == 1 else f"has {raster.channels} channels"
-            raise ColorProcError(f"The recipe is for {wanted}, but this image {found}.")
+        self.check(raster)
         if white_level is None and raster.dtype.name == self.dtype:
             white_level = self.white_level
         # Floats are still checked against a white level of 1, which may only have been assumed.
@@ -58,6 +53,13 @@ class Reading(Value):
         return replace(
             raster, white_level=white_level, assumes_unit_range=checked and white_level == 1
         )
+
+    def check(self, raster: Raster) -> None:
+        if self.channels not in (None, raster.channels):
+            kinds = {"rgb": "color images", "gray": "gray images"}
+            wanted = kinds.get(self.kind or "", f"{self.channels} channels")
+            found = "is gray" if raster.channels == 1 else f"has {raster.channels} channels"
+            raise ColorProcError(f"The recipe is for {wanted}, but this image {found}.")
 
     def _from_file(self, picture: Picture) -> Raster:
         raster = raster_of(picture)

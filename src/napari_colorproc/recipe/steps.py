@@ -126,11 +126,12 @@ def run_steps(
 ) -> tuple[Raster, tuple[Step, ...]]:
     """The lazy result of steps, and the steps. With `fit`, they come back fitted to the image.
 
-    They start from `start`, or else from the recipe's `source`.
+    They start from `start`, or else from the recipe's `source`. A step with no limit of its own
+    has the source's area.
     """
     raster, done = start or source, []
     for step in steps:
-        area: Area | None = step.within
+        area: Area | None = step.within or source.area
         if step.within_result is not None:
             mask, inner = run_steps(step.within_result.steps, source, fit=fit)
             if mask.kind != "labels":

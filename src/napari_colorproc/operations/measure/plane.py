@@ -1,13 +1,19 @@
-"""The color plane: two channels as x and y, or as a wheel, and pictures of colors in it."""
+"""The data behind plots: histograms, and two channels as a plane or a wheel."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from napari_colorproc.core.legend import Channel
+from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.scan import sample
 from napari_colorproc.core.windows import Array
-from napari_colorproc.operations.features import Features
+from napari_colorproc.operations.features import RAW, Features
 
+PLOTTED = 1 << 18
+"""Plots show an even sample of at most so many pixels."""
+_BINS = 86
 _RADII = ("S", "C")
 
 
@@ -58,3 +64,30 @@ def density_picture(points: Array, colors: Array, box: Array, size: int) -> Arra
     alpha = np.where(counts, 0.3 + 0.7 * np.minimum(1.6 * density, 1), 0)
     rgba = np.clip(np.stack([*means, alpha], axis=-1), 0, 1)
     return np.rint(255 * rgba).astype(np.uint8).reshape(size, size, 4)
+
+
+def channel_histograms(raster: Raster, space: str) -> list[tuple[Array, Array]]:
+    """For each channel its bins' edges, in the units that people see, and their counts."""
+
+    def count() -> list[tuple[Array, Array]]:
+        features, found = Features.of(raster, space), []
+        for values, channel in zip(
+            features.load(sample(raster, PLOTTED)), features.channels, strict=True
+        ):
+            low, high = float(values.min()), float(values.max())
+            if space != RAW or channel.circular or raster.dtype == np.uint8:
+                low, high = min(low, channel.low), max(high, channel.high)
+            # Bins that are not whole numbers of levels wide would look like a comb.
+            is_whole = space == RAW and raster.dtype.kind in "ui"
+            width = (
+                math.ceil((high - low + 1) / _BINS) if is_whole else (high - low or 1) / (_BINS - 1)
+            )
+            start = low - 1e-4 * width  # or rounding would scatter the levels that lie on edges
+            counts, edges = np.histogram(
+                values.astype(np.float64), _BINS, (start, start + _BINS * width)
+            )
+            used = np.searchsorted(edges, high, "right")
+            found.append((edges[: used + 1] * channel.shown_per_unit, counts[:used]))
+        return found
+
+    return raster.remember(("histograms", space), count)

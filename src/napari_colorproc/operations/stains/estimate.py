@@ -1,11 +1,12 @@
 """Finding the background and the stain vectors of an image."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
+from napari_colorproc.core.areas import Area
 from napari_colorproc.core.declare import declared
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import (
@@ -16,6 +17,7 @@ from napari_colorproc.core.inputs import (
     as_area,
     as_raster,
 )
+from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.parameters import Help, Range, StoredUnits
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.scan import sample
@@ -138,7 +140,7 @@ def estimate_stains(
         vectors = _macenko(densities)
         stains = Stains(names=_familiar_names(vectors), vectors=vectors, source="Macenko's method")
     else:
-        stains = _from_samples(raster, samples, names or {}, glass)
+        stains = stains_from_marks(raster, marked_classes(samples, raster, names or {}), glass)
     return Stains(
         names=stains.names,
         vectors=stains.vectors,
@@ -175,8 +177,9 @@ def _familiar_names(vectors: Array) -> tuple[str, ...]:
     return tuple(name if close[i] else f"Stain {i + 1}" for i, name in enumerate(best))
 
 
-def _from_samples(raster: Raster, samples: Any, names: Mapping[int, str], glass: Any) -> Stains:
-    marked = marked_classes(samples, raster, names)
+def stains_from_marks(
+    raster: Raster, marked: Sequence[tuple[LabelClass, Area]], glass: Any
+) -> Stains:
     if len(marked) not in (2, 3):
         raise ColorProcError(f"samples marks {len(marked)} stain(s), where 2 or 3 are needed.")
     vectors = []

@@ -56,6 +56,15 @@ def residual_share(raster: Raster, stains: Stains, background: Any) -> float:
     return raster.remember(("residual", stains, tuple(background)), measure)
 
 
+def best_preset(raster: Raster, background: Any) -> Stains:
+    """H&E or H-DAB, whichever leaves less of the image unexplained."""
+    glass = background or estimate_background(raster)
+    return min(
+        map(Stains.preset, ("H&E", "H-DAB")),
+        key=lambda stains: residual_share(raster, stains, glass),
+    )
+
+
 def _unmixing(stains: Stains, background: Any) -> Affine:
     """From the natural logarithms of stored values to each stain's density."""
     to_density = Affine(-np.eye(3) / np.log(10), np.log10(background))

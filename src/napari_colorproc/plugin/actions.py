@@ -1,0 +1,114 @@
+"""Menu entries that ask for a file."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import napari
+from napari.utils.notifications import show_error, show_info
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication, QProgressDialog
+
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.io.images import IMAGE_ENDINGS
+from napari_colorproc.io.saving import save_raster
+from napari_colorproc.plugin import recipes
+from napari_colorproc.plugin.layers.files import picture_layers, region_layers, stored_raster
+from napari_colorproc.plugin.layers.geometry import unwrapped
+from napari_colorproc.plugin.layers.history import History, history_of_result
+from napari_colorproc.plugin.layers.results import add_layers
+from napari_colorproc.plugin.layers.source import source_in_use
+from napari_colorproc.plugin.widgets import basics
+from napari_colorproc.plugin.worker import Job, Update, Worker, plain_words
+
+
+def _in_background(title: str, job: Job) -> None:
+    """With a progress bar and Cancel, if it takes long."""
+    dialog, worker = (
+        QProgressDialog(title, "Cancel", 0, 1000, QApplication.activeWindow()),
+        Worker(),
+    )
+    dialog.setMinimumDuration(500)
+    dialog.setAutoReset(False)
+    dialog.canceled.connect(worker.cancel)
+    worker.failed.connect(lambda error: show_error(plain_words(error)))
+
+    def follow() -> None:
+        if not worker.is_busy:
+            timer.stop()
+            dialog.reset()
+            dialog.deleteLater()
+        elif not dialog.wasCanceled():
+            dialog.setValue(round(1000 * worker.fraction))
+
+    timer = QTimer(dialog)
+    timer.timeout.connect(follow)
+    timer.start(100)
+    worker.submit(job)
+
+
+def _saying_problems(action: Callable[[], object]) -> None:
+    try:
+        action()
+    except ColorProcError as error:
+        show_error(str(error))
+
+
+def _open(viewer: napari.Viewer, path: str | None, read: Callable[[str], Any]) -> None:
+    def job(path: str) -> Iterator[Update]:
+        yield partial(add_layers, unwrapped(viewer), read(path))
+
+    if path:
+        _in_background("Opening…", partial(job, path))
+
+
+def open_image(viewer: napari.Viewer) -> None:
+    kinds = f"Images ({' '.join(f'*{ending}' for ending in IMAGE_ENDINGS)})"
+    _open(
+        viewer,
+        basics.ask_to_open(QApplication.activeWindow(), "Open color image", kinds),
+        picture_layers,
+    )
+
+
+def open_zarr(viewer: napari.Viewer) -> None:
+    _open(
+        viewer, basics.ask_for_folder(QApplication.activeWindow(), "Open OME-Zarr"), picture_layers
+    )
+
+
+def import_regions(viewer: napari.Viewer) -> None:
+    kinds = "ImageJ and QuPath regions (*.roi *.zip *.geojson *.json)"
+    path = basics.ask_to_open(QApplication.activeWindow(), "Import regions", kinds)
+    _open(viewer, path, partial(region_layers, source=source_in_use(viewer)))
+
+
+def save_layer(viewer: napari.Viewer) -> None:
+    def save() -> None:
+        layer = unwrapped(viewer).layers.selection.active
+        (raster, calibration), history = stored_raster(layer), History.of(layer)
+
+        def job(path: str) -> Iterator[Update]:
+            save_raster(path, raster, calibration)
+            yield partial(show_info, f"Saved {Path(path).name}.")
+
+        if path := recipes.ask_for_image_path(QApplication.activeWindow(), layer.name):
+            recipes.refuse_to_replace(path, history.file if history else layer.source.path)
+            _in_background("Saving…", partial(job, path))
+
+    _saying_problems(save)
+
+
+def save_recipe(viewer: napari.Viewer) -> None:
+    def save() -> None:
+        history = history_of_result(unwrapped(viewer).layers.selection.active)
+        if words := recipes.save_with_dialogs(QApplication.activeWindow(), history):
+            show_info(words)
+
+    _saying_problems(save)
+
+
+def copy_script(viewer: napari.Viewer) -> None:
+    layer = unwrapped(viewer).layers.selection.active
+    _saying_problems(lambda: show_info(recipes.put_script_on_clipboard(history_of_result(layer))))

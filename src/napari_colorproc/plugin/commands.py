@@ -1,0 +1,284 @@
+"""Layers in, layers out: the docks' work as functions, for menus, scripts and napari's console.
+
+Each gives a list of napari's LayerDataTuples, and changes no layer. To show them:
+
+    for entry in split_channels(viewer.layers[0], "hsv"):
+        viewer.add_layer(napari.layers.Layer.create(*entry))
+
+Where an image is taken, a list of single-channel layers will do too. Further keywords are those
+of the function of `napari_colorproc` that is named.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+from napari.layers import Image, Layer
+from napari.types import LayerDataTuple
+
+from napari_colorproc.core.declare import declaration_of
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.operations.adjust.balance import white_balance
+from napari_colorproc.operations.adjust.histograms import equalize
+from napari_colorproc.operations.convert import convert, to_gray
+from napari_colorproc.operations.features import RAW
+from napari_colorproc.operations.filters.gradient import color_gradient
+from napari_colorproc.operations.pseudocolor.composite import composite
+from napari_colorproc.operations.pseudocolor.mapping import pseudocolor
+from napari_colorproc.operations.quantization.quantize import quantize
+from napari_colorproc.operations.registry import find_operation
+from napari_colorproc.operations.segmentation.fit import color_model, fit_color_model
+from napari_colorproc.operations.segmentation.model import ColorModel
+from napari_colorproc.operations.segmentation.ranges import threshold_channel
+from napari_colorproc.operations.segmentation.segment import segment, slice_colors
+from napari_colorproc.operations.stains.separate import best_preset, separate_stains
+from napari_colorproc.plugin.layers.channels import space_of_channels, splitting
+from napari_colorproc.plugin.layers.classes import drawn_color, fit_marked, marked_by
+from napari_colorproc.plugin.layers.colormaps import colormap_layers
+from napari_colorproc.plugin.layers.geometry import unwrapped
+from napari_colorproc.plugin.layers.marks import Marks, can_mark
+from napari_colorproc.plugin.layers.measuring import Subject
+from napari_colorproc.plugin.layers.results import layer_data, with_free_names
+from napari_colorproc.plugin.layers.source import Source
+from napari_colorproc.plugin.plan import Plan
+from napari_colorproc.recipe.recipe import Recipe
+from napari_colorproc.recipe.steps import Step, run_steps
+from napari_colorproc.spaces import SPACES
+
+__all__ = [
+    "composite_layers",
+    "edges_layer",
+    "equalize_layer",
+    "gray_layer",
+    "measure_layer",
+    "merge_channels",
+    "operation_layers",
+    "pseudocolor_layer",
+    "quantize_layer",
+    "recipe_layers",
+    "segment_layer",
+    "slice_layer",
+    "split_channels",
+    "stain_layers",
+    "threshold_layer",
+    "white_balance_layer",
+]
+
+
+def _named(layers: Sequence[LayerDataTuple]) -> list[LayerDataTuple]:
+    viewer = napari.current_viewer()
+    return with_free_names(
+        layers, [] if viewer is None else [layer.name for layer in viewer.layers]
+    )
+
+
+def _run(source: Source, plan: Plan) -> list[LayerDataTuple]:
+    return _named(plan.fitted(source.raster).layers(source))
+
+
+def _source(image: Any, options: dict[str, Any]) -> Source:
+    """Takes the keywords that say how to read the image out of `options`."""
+    reading = {
+        name: options.pop(name) for name in ("white_level", "channel_axis") if name in options
+    }
+    return Source(image, **reading)
+
+
+def _one_step(
+    image: Any, function: Callable[..., Any], name: str, options: dict[str, Any]
+) -> list[LayerDataTuple]:
+    return _run(_source(image, options), Plan([Step.of(function, **options)], name))
+
+
+def _marks(layer: Any) -> Marks:
+    if not can_mark(layer := unwrapped(layer)):
+        raise ColorProcError(
+            f"{getattr(layer, 'name', 'This')} is not a Shapes, Points or Labels layer."
+        )
+    return Marks(layer, napari.current_viewer(), pinned=True)
+
+
+def _model(source: Source, samples: Any, method: str, space: str | None) -> ColorModel:
+    marks = list(map(_marks, samples if isinstance(samples, Sequence) else [samples]))
+    colors = [drawn_color(m.layer) or LabelClass.numbered(n).color for n, m in enumerate(marks, 1)]
+    marked = marked_by(
+        source, [(m.layer, m.areas(source), c, {}) for m, c in zip(marks, colors, strict=True)]
+    )()
+    options = declaration_of(fit_color_model).options
+    space = options["space"].validate(space or ("rgb" if source.bare.kind == "rgb" else RAW))
+    model = fit_marked(source.raster, marked, options["method"].validate(method), space)
+    if model is None:
+        raise ColorProcError("samples cover no pixel of the image. Draw a few examples on it.")
+    return model
+
+
+def operation_layers(image: Image, operation: str, **options: Any) -> list[LayerDataTuple]:
+    """Run any operation by its name, as the Adjust, Filter and Explore docks do."""
+    return _one_step(
+        image, find_operation(operation).function, operation.replace("_", " "), options
+    )
+
+
+def recipe_layers(image: Image, recipe: Recipe | str | Path) -> list[LayerDataTuple]:
+    """Run a recipe, or its file, as the Batch dock does on each image."""
+    recipe, source = recipe if isinstance(recipe, Recipe) else Recipe.load(recipe), Source(image)
+    recipe.source.check(source.bare)
+    source = source.read_like(recipe.source)
+    result, steps = run_steps(recipe.steps, source.raster, fit=True)
+    return _named(
+        layer_data(
+            result,
+            source.history.then(steps),
+            source.placement,
+            f"{source.name} result",
+            source.display,
+        )
+    )
+
+
+def segment_layer(
+    image: Image, samples: Any, *, method: str = "mixture", space: str | None = None, **options: Any
+) -> list[LayerDataTuple]:
+    """`segment` by examples: a Shapes or Points layer for each class, or a Labels layer."""
+    source = _source(image, options)
+    return _run(
+        source,
+        Plan(
+            [Step.of(segment, model=_model(source, samples, method, space), **options)], "classes"
+        ),
+    )
+
+
+def slice_layer(
+    image: Image, color: Any, *, method: str = "euclidean", space: str = "rgb", **options: Any
+) -> list[LayerDataTuple]:
+    """`slice_colors` around a color, or around the examples in a layer."""
+    source = _source(image, options)
+    model = (
+        _model(source, color, method, space)
+        if isinstance(color, Layer)
+        else color_model(color, method, space)
+    )
+    return _run(source, Plan([Step.of(slice_colors, model=model, **options)], "sliced"))
+
+
+def threshold_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
+    """`threshold_channel`, by default with Otsu's threshold on Cb, or on a gray image's values."""
+    source = _source(image, options)
+    usual = {"channel": "Cb", "space": "ycbcr"} if source.bare.kind == "rgb" else {"space": RAW}
+    return _run(
+        source,
+        Plan(
+            [Step.of(threshold_channel, **(options if "space" in options else usual | options))],
+            "threshold",
+        ),
+    )
+
+
+def split_channels(image: Image, space: str = "lab", **options: Any) -> list[LayerDataTuple]:
+    """`convert`, with a layer for each channel."""
+    space = declaration_of(convert).options["space"].validate(space)
+    return _run(_source(image, options), Plan(splitting(space, **options), SPACES[space].title))
+
+
+def merge_channels(layers: Sequence[Any], space: str | None = None) -> list[LayerDataTuple]:
+    """`convert` channel layers to RGB. By default they are in the space they were split into."""
+    source = Source(layers)
+    known, illuminant = space_of_channels(source) or ("rgb", "D65")
+    return _run(
+        source,
+        Plan(
+            [Step.of(convert, space="rgb", source=space or known, illuminant=illuminant)], "merged"
+        ),
+    )
+
+
+def gray_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
+    """`to_gray`."""
+    return _one_step(image, to_gray, "gray", options)
+
+
+def pseudocolor_layer(
+    image: Image, lut: Any = "viridis", *, bake: bool = False, **options: Any
+) -> list[LayerDataTuple]:
+    """`pseudocolor`, as a colormap on the same values, or with `bake` as an RGB layer."""
+    source = _source(image, options)
+    steps = [
+        *[Step.of(to_gray)] * (source.bare.kind == "rgb"),
+        Step.of(pseudocolor, lut=lut, **options),
+    ]
+    return _run(
+        source,
+        Plan(
+            steps,
+            "pseudocolor",
+            to_layers=None if bake else partial(colormap_layers, "pseudocolor"),
+        ),
+    )
+
+
+def composite_layers(layers: Sequence[Any], **options: Any) -> list[LayerDataTuple]:
+    """`composite` of several layers, or of one with a channel axis."""
+    return _one_step(layers, composite, "composite", options)
+
+
+def quantize_layer(image: Image, colors: int = 16, **options: Any) -> list[LayerDataTuple]:
+    """`quantize`, by default to a Labels layer in the palette's colors."""
+    return _one_step(
+        image, quantize, f"{colors} colors", {"colors": colors, "output": "labels"} | options
+    )
+
+
+def white_balance_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
+    """`white_balance`."""
+    return _one_step(image, white_balance, "balanced", options)
+
+
+def equalize_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
+    """`equalize`."""
+    return _one_step(image, equalize, "equalized", options)
+
+
+def edges_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
+    """`color_gradient`."""
+    return _one_step(image, color_gradient, "edges", options)
+
+
+def stain_layers(image: Image, **options: Any) -> list[LayerDataTuple]:
+    """`separate_stains`, by default with H&E or H-DAB, whichever fits better."""
+    source = _source(image, options)
+    if "stains" not in options:
+        options["stains"] = best_preset(source.raster, options.get("background"))
+    return _run(source, Plan([Step.of(separate_stains, **options)], "density"))
+
+
+def measure_layer(image: Image, marks: Any = None, **options: Any) -> list[LayerDataTuple]:
+    """`measure` a Labels or Shapes layer: a point at each row's center, with it as features."""
+    source = _source(image, options)
+    options = {"space": "rgb" if source.bare.kind == "rgb" else RAW, "per_plane": True} | options
+    rows = [
+        row
+        for row in Subject.of(None if marks is None else _marks(marks), source).measure(
+            source, source.raster, **options
+        )
+        if row["pixels"]
+    ]
+    ndim = len(source.bare.shape)
+    places = [
+        [*map(int, str(row.get("plane", "0 " * (ndim - 2))).split()), row["row"], row["column"]]
+        for row in rows
+    ]
+    points = np.reshape(places, (-1, ndim))
+    if source.placement.copies:
+        points = np.insert(points, source.placement.copies[0], 0, axis=1)
+    features = {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
+    keywords = source.placement.keywords | {
+        "name": f"{source.name} measurements",
+        "features": features,
+        "size": 4,
+    }
+    return _named([LayerDataTuple((points, keywords, "points"))])

@@ -1,0 +1,1 @@
+"""One file for each dock, and for each large part of one."""

@@ -1,0 +1,102 @@
+"""Shapes layers that docks make, to be drawn on or to show regions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_colorproc.core.windows import Array
+from napari_colorproc.plugin.layers.history import ROLE
+from napari_colorproc.plugin.layers.source import Source
+from napari_colorproc.regions.region import Polygon, Region, Stroke
+
+PLACE_COLOR = "#ffffff"
+
+
+def edge_width(source: Source, viewer: Any) -> float:
+    """About three pixels of the screen."""
+    on_screen = viewer.scene.camera.zoom * abs(source.layers[0].scale[-1])
+    return float(f"{max(1.0, 3 / on_screen):.2g}")
+
+
+def add_shapes(
+    viewer: Any, source: Source, name: str, color: str, role: str, regions: Sequence[Region] = ()
+) -> Any:
+    data, keywords = shapes_data(regions, source, color)
+    keywords["edge_width"] = keywords["edge_width"] or edge_width(source, viewer)
+    layer = viewer.add_shapes(data, **keywords, name=name, metadata={ROLE: role})
+    recolor(layer, color)
+    return layer
+
+
+def recolor(layer: Any, color: str) -> None:
+    outline = "edge_color" if hasattr(layer, "edge_color") else "border_color"
+    for name, value in ((outline, color), ("face_color", f"{color}30")):
+        if len(layer.data):
+            setattr(layer, name, value)
+        setattr(layer, f"current_{name}", value)
+
+
+def start_drawing(viewer: Any, layer: Any, mode: str = "add_polygon_lasso") -> None:
+    viewer.layers.selection.active = layer
+    layer.visible = True
+    modes = {"Shapes": mode, "Points": "add", "Labels": "paint"}
+    if layer.editable and viewer.dims.ndisplay == 2:
+        layer.mode = modes[type(layer).__name__]
+
+
+def shapes_data(
+    regions: Sequence[Region], source: Source | None, color: str
+) -> tuple[Any, dict[str, Any]]:
+    """The data and keywords of a Shapes layer that marks the same pixels as the regions."""
+    placement = {} if source is None else dict(source.placement.keywords)
+    leading = 0 if source is None else len(source.bare.shape) - 2
+    parts = [(region.name, shape) for region in regions for shape in region.shapes]
+    is_flat = any(
+        shape.axes == (-2, -1) and None in (shape.at or [None])[-1:] for _, shape in parts
+    )
+    if placement and leading and is_flat:  # for every plane, which in napari takes fewer axes
+        placement = {key: _last_two(key, value) for key, value in placement.items()}
+        leading = 0
+    copies = source.placement.copies if source and leading + 2 < len(placement["scale"]) else None
+    data, kinds, widths = [], [], []
+    for _, shape in parts:
+        points, kind, width = _outline(shape)
+        vertices = np.zeros((len(points), leading + 2))
+        others = [axis for axis in range(-leading - 2, 0) if axis not in shape.axes]
+        for axis, index in zip(reversed(others), reversed(shape.at), strict=False):
+            vertices[:, axis] = index or 0
+        vertices[:, list(shape.axes)] = points
+        data.append(np.insert(vertices, copies[0], 0, axis=1) if copies else vertices)
+        kinds.append(kind)
+        widths.append(width)
+    keywords = placement | {"edge_color": color, "face_color": f"{color}30", "edge_width": widths}
+    if not data:
+        return None, keywords | {"ndim": len(placement.get("scale", "yx"))}
+    return data, keywords | {"shape_type": kinds, "features": {"name": [name for name, _ in parts]}}
+
+
+def _last_two(key: str, value: Any) -> Any:
+    keep = -3 if key == "affine" else -2
+    return value[keep:, keep:] if np.ndim(value) == 2 else value[keep:]
+
+
+def _outline(shape: Polygon | Stroke) -> tuple[Array, str, float]:
+    if isinstance(shape, Polygon):
+        width = max(1.0, float(np.ptp(shape.box, axis=0).min()) / 100)
+        if len(shape.rings) == 1 and len(shape.rings[0]) > 2:
+            return shape.rings[0], "polygon", width
+        # napari cuts a hole where a closed ring is reached and left along one edge.
+        start = shape.rings[0][:1]
+        return (
+            np.concatenate([part for ring in shape.rings for part in (ring, ring[:1], start)]),
+            "polygon",
+            width,
+        )
+    if len(shape.points) > 1:
+        return shape.points, "path", 2 * float(np.linalg.norm(shape.pen, axis=0).mean())
+    return (
+        shape.points + np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ shape.pen.T,
+        "ellipse",
+        1.0,
+    )

@@ -1,0 +1,183 @@
+"""From Shapes, Points and Labels layers to the places that they mark on a source."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Points, Shapes
+
+from napari_colorproc.core.areas import Area, Intersection, MaskArea
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.inputs import as_array
+from napari_colorproc.core.windows import Array
+from napari_colorproc.plugin.layers.geometry import position_in, to_world
+from napari_colorproc.plugin.layers.history import History
+from napari_colorproc.plugin.layers.source import Source, levels_of
+from napari_colorproc.regions.region import Polygon, Region, Stroke
+from napari_colorproc.regions.trace import as_region
+
+Plane = tuple[int | None, ...]
+"""An index for each axis of the source's layer. None means every index."""
+
+
+def can_mark(layer: Any) -> bool:
+    return isinstance(layer, Shapes | Points | Labels)
+
+
+def plane_on_screen(source: Source, viewer: Any) -> Plane:
+    layer = source.layers[0]
+    if viewer is None:
+        return (None,) * layer.ndim
+    position = np.rint(position_in(layer, viewer, viewer.dims.point)[0])
+    return tuple(np.clip(position, 0, layer.level_shapes[0][: layer.ndim] - 1).astype(int).tolist())
+
+
+class _Projector:
+    """Takes flat shapes from one layer's coordinates to a source's pixels."""
+
+    def __init__(self, layer: Any, source: Source, displayed: Sequence[int]) -> None:
+        image = source.layers[0]
+        ndim = max(layer.ndim, image.ndim)
+        matrix = np.linalg.inv(to_world(image, None, ndim)) @ to_world(layer, image.units, ndim)
+        self.matrix = matrix[ndim - image.ndim :, ndim - layer.ndim :]
+        self._name, self._missing = layer.name, max(image.ndim - layer.ndim, 0)
+        self._kept = [axis for axis in range(image.ndim) if axis != source.layer_axis]
+        self._displayed = [axis for axis in (*displayed[::-1], -1, -2) if axis >= -layer.ndim]
+
+    def project(self, vertices: Array, plane: Plane) -> tuple[Array, Array, dict[str, Any]]:
+        """The (n, 2) points, the 2 × 2 matrix for their offsets, and the shape's axes and plane."""
+        varying = np.flatnonzero(np.ptp(vertices, axis=0)) - vertices.shape[1]
+        own = sorted(
+            list(dict.fromkeys([*varying.tolist(), *self._displayed]))[: max(2, len(varying))]
+        )
+        linear = self.matrix[:-1, :-1][np.ix_(self._kept, own)]
+        axes = np.flatnonzero(np.abs(linear).max(axis=1) > 1e-9 * np.abs(linear).max())
+        if len(axes) != 2 or len(own) != 2:
+            raise ColorProcError(
+                f"A shape in {self._name} does not lie in a plane of the image. Draw it in a 2-D "
+                "view of two of the image's axes."
+            )
+        points = (vertices @ self.matrix[:-1, :-1].T + self.matrix[:-1, -1])[:, self._kept]
+        at = tuple(
+            plane[axis] if axis < self._missing else int(np.floor(points[0, index] + 0.5))
+            for index, axis in enumerate(self._kept)
+            if index not in axes
+        )
+        where = {"axes": tuple((axes - len(self._kept)).tolist()), "at": at}
+        return np.round(points[:, axes], 6), linear[axes], where
+
+
+def _shapes(
+    layer: Any, projector: _Projector, planes: Sequence[Plane]
+) -> Iterator[Polygon | Stroke]:
+    is_points = isinstance(layer, Points)
+    kinds = ["point"] * len(layer.data) if is_points else layer.shape_type
+    widths = layer.size if is_points else layer.edge_width
+    for vertices, kind, width, plane in zip(layer.data, kinds, widths, planes, strict=False):
+        points, linear, where = projector.project(np.atleast_2d(vertices).astype(float), plane)
+        if kind == "ellipse":  # napari gives the corners of its box
+            sides = np.column_stack([points[1] - points[0], points[3] - points[0]])
+            yield Stroke(points=[points.mean(axis=0)], pen=sides / 2, **where)
+        elif kind in ("point", "line", "path"):
+            yield Stroke(points=points, pen=linear * float(width) / 2, **where)
+        else:
+            yield Polygon(rings=(points,), **where)
+
+
+@dataclass(eq=False)
+class Marks:
+    """A layer's marks on a source.
+
+    With `pinned`, a mark that has fewer axes than a stack stays on the plane that was on screen
+    when it was first seen. Without, it holds for every plane.
+    """
+
+    layer: Any
+    viewer: Any = None
+    pinned: bool = False
+    _planes: list[Plane] = field(default_factory=list)
+
+    def forget(self, indices: Sequence[int]) -> None:
+        """Follow the removal of shapes."""
+        self._planes = [plane for i, plane in enumerate(self._planes) if i not in set(indices)]
+
+    def region(self, source: Source) -> Region:
+        """For a Shapes or Points layer."""
+        planes = self._pins(source, len(self.layer.data))
+        return Region(shapes=tuple(_shapes(self.layer, self._projector(source), planes)))
+
+    def regions(self, source: Source) -> list[Region]:
+        """One for each shape."""
+        features = self.layer.features
+        names = features["name"].fillna("").astype(str).tolist() if "name" in features else []
+        return [
+            Region(
+                shapes=(shape,), name=names[i] if i < len(names) else "", class_name=self.layer.name
+            )
+            for i, shape in enumerate(self.region(source).shapes)
+        ]
+
+    def areas(self, source: Source) -> Callable[[int | None], Area]:
+        """Gives the area of a label, or of all marks. It is safe to call on another thread."""
+        if not isinstance(self.layer, Labels):
+            region = self.region(source)
+            return lambda _: region
+        levels, projector = self.label_levels(source), self._projector(source)
+        is_flat = self.layer.ndim < len(source.bare.shape)
+        is_painted = (
+            not is_flat or not isinstance(self.layer.data, np.ndarray) or self.layer.data.any()
+        )
+        (plane,) = self._pins(source, int(is_painted)) or [plane_on_screen(source, None)]
+        if levels is None:
+            data = levels_of(self.layer)[0]
+            return lambda label: _traced(data, label, projector, plane)
+        if not (is_flat and self.pinned):
+            return lambda label: MaskArea(levels, label)
+        height, width = source.bare.shape[-2:]
+        corners = np.array([(0, 0), (0, width), (height, width), (height, 0)]) - 0.5
+        on_plane = Region(
+            shapes=(Polygon(rings=(corners,), **projector.project(corners, plane)[2]),)
+        )
+        return lambda label: Intersection(on_plane, MaskArea(levels, label))
+
+    def label_levels(self, source: Source) -> list[Any] | None:
+        """A Labels layer's arrays, if they lie on the source's own grid of pixels."""
+        history = History.of(self.layer)
+        levels = list(
+            map(as_array, levels_of(self.layer, history.repeated_axis if history else None))
+        )
+        image, matrix = source.layers[0], self._projector(source).matrix
+        if source.layer_axis is not None and levels[0].ndim == image.ndim:
+            levels = [level.max(axis=source.layer_axis) for level in levels]
+        size = min(matrix.shape)
+        fits = levels[0].shape == source.bare.shape[-levels[0].ndim :]
+        is_aligned = fits and np.allclose(matrix[-size:, -size:], np.eye(size), atol=1e-6)
+        return [level[..., None] for level in levels] if is_aligned else None
+
+    def _projector(self, source: Source) -> _Projector:
+        dims = None if self.viewer is None else self.viewer.dims
+        return _Projector(
+            self.layer, source, [axis - dims.ndim for axis in dims.displayed] if dims else []
+        )
+
+    def _pins(self, source: Source, count: int) -> list[Plane]:
+        now = plane_on_screen(source, self.viewer if self.pinned else None)
+        kept = [plane if len(plane) == len(now) else now for plane in self._planes[:count]]
+        self._planes = kept + [now] * (count - len(kept))
+        return self._planes
+
+
+def _traced(data: Any, label: int | None, projector: _Projector, plane: Plane) -> Region:
+    """Labels on another grid, by way of their outlines."""
+    if not isinstance(data, np.ndarray) and data.size > 1 << 28:
+        raise ColorProcError("So large a Labels layer must lie on the image's own pixels.")
+    shapes = []
+    for outline in as_region(np.asarray(data != 0 if label is None else data == label)).shapes:
+        assert isinstance(outline, Polygon)
+        rings = [
+            np.column_stack([np.tile(np.array(outline.at), (len(r), 1)), r]) for r in outline.rings
+        ]
+        projected = [projector.project(ring, plane) for ring in rings]
+        shapes.append(Polygon(rings=tuple(points for points, _, _ in projected), **projected[0][2]))
+    return Region(shapes=tuple(shapes))

@@ -1,0 +1,123 @@
+"""From results to layers."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+from napari.types import LayerDataTuple
+from napari.utils.colormaps import Colormap, DirectLabelColormap
+
+from napari_colorproc.core.colors import parse_color
+from napari_colorproc.core.inputs import is_lazy
+from napari_colorproc.core.legend import Channel, LabelClass
+from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.runner import as_result
+from napari_colorproc.operations.convert import take_channel
+from napari_colorproc.plugin.layers.geometry import Placement
+from napari_colorproc.plugin.layers.history import KEY, History, checksum
+from napari_colorproc.recipe.steps import Step
+
+_KEPT_PIXELS = 1 << 22
+_PRIMARY_MAPS = {"red": "red", "lime": "green", "blue": "blue", "white": "gray"}
+
+
+def labels_look(classes: Sequence[LabelClass]) -> dict[str, Any]:
+    colors: dict[Any, Any] = {
+        entry.label: np.array([*parse_color(entry.color), 1]) for entry in classes
+    }
+    is_palette = all(entry.name == entry.color for entry in classes)
+    colormap = DirectLabelColormap(color_dict={None: np.zeros(4), **colors})
+    return {"colormap": colormap, "opacity": 1.0 if is_palette else 0.5}
+
+
+def channel_look(channel: Channel) -> dict[str, Any]:
+    colormap: Any = (
+        _PRIMARY_MAPS.get(channel.colors[-1]) if channel.colors[:-1] == ("black",) else None
+    )
+    look = {"blending": "additive"} if colormap in ("red", "green", "blue") else {}
+    if colormap is None:
+        colors = [(*parse_color(color), 1) for color in channel.colors]
+        colormap = Colormap(colors, controls=channel.stops, name=f"colorproc {channel.name}")
+    return look | {"colormap": colormap, "contrast_limits": (channel.low, channel.high)}
+
+
+def arrays_of(result: Raster) -> list[Any]:
+    """The levels, computed if the source is one plain array, and else lazy."""
+    if len(result.levels) == 1:
+        return [as_result(result.levels[0], lazy=is_lazy(result.levels[0]))]
+    import dask.array as da
+
+    *levels, coarsest = (as_result(level, lazy=True) for level in result.levels)
+    # napari reads the whole coarsest level on its GUI thread.
+    is_small = np.prod(result.level_shape(len(levels))) <= _KEPT_PIXELS
+    return [*levels, da.from_array(coarsest.compute(), name=False) if is_small else coarsest]
+
+
+def layer_data(
+    result: Raster,
+    history: History,
+    placement: Placement,
+    name: str,
+    display: dict[str, Any] | None = None,
+) -> list[LayerDataTuple]:
+    """One layer for a picture or for labels, and else one for each channel.
+
+    `display` says how the source is shown, for a changed copy of a gray image to match.
+    """
+    arrays, legend = arrays_of(result), tuple(result.legend())
+
+    def layer(
+        levels: list[Any], kind: str, keywords: dict[str, Any], **known: Any
+    ) -> LayerDataTuple:
+        levels = [placement.repeated(level) for level in levels]
+        data = levels if len(levels) > 1 else levels[0]
+        known |= {
+            "checksum": checksum(data),
+            "repeated_axis": placement.copies and placement.copies[0],
+        }
+        metadata = history.model_copy(
+            update={"white_level": result.white_level} | known
+        ).as_metadata()
+        keywords = {"name": name, "multiscale": len(levels) > 1, "metadata": metadata} | keywords
+        return LayerDataTuple((data, placement.keywords | keywords, kind))
+
+    if result.kind == "labels":
+        return [layer(arrays, "labels", labels_look(legend), classes=legend)]
+    if result.kind == "rgb":
+        return [layer(arrays, "image", {"rgb": True, "contrast_limits": (0, result.white)})]
+    layers = []
+    for index, channel in enumerate(result.named_channels()):
+        look = {"rgb": False} | (channel_look(channel) if legend or not display else display)
+        known: dict[str, Any] = {"channels": legend[index : index + 1]}
+        if result.channels > 1:
+            look["name"] = f"{name} {channel.name}"
+            known |= {
+                "channels": (channel,),
+                "steps": (*history.steps, Step.of(take_channel, channel=index)),
+            }
+            known["white_level"] = channel.high if legend else result.white_level
+        levels = [array[..., index] for array in arrays] if result.channels > 1 else arrays
+        layers.append(layer(levels, "image", look, **known))
+    return layers
+
+
+def with_free_names(layers: Iterable[LayerDataTuple], taken: Iterable[str]) -> list[LayerDataTuple]:
+    """napari overwrites a layer whose name a command's result repeats."""
+    names, renamed = set(taken), []
+    for data, keywords, kind in layers:
+        name, number = keywords["name"], 0
+        while name in names:
+            number += 1
+            name = f"{keywords['name']} [{number}]"
+        names.add(name)
+        renamed.append(LayerDataTuple((data, keywords | {"name": name}, kind)))
+    return renamed
+
+
+def add_layers(viewer: Any, layers: Iterable[LayerDataTuple]) -> list[Any]:
+    added = [viewer.add_layer(Layer.create(*entry)) for entry in layers]
+    for layer in added:
+        if layer.metadata.get(KEY, {}).get("display_steps"):
+            layer.colorbar.visible = True
+    return added

@@ -1,0 +1,203 @@
+"""Saving, copying and loading recipes in the viewer."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QApplication, QDialog, QDialogButtonBox, QVBoxLayout
+
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.plugin.layers.history import History
+from napari_colorproc.plugin.layers.results import add_layers, layer_data
+from napari_colorproc.plugin.layers.source import Source
+from napari_colorproc.plugin.panel import DOCKS, dock_class, open_dock
+from napari_colorproc.plugin.widgets import basics
+from napari_colorproc.plugin.widgets.fields import Choose
+from napari_colorproc.plugin.widgets.form import Form
+from napari_colorproc.plugin.worker import Update
+from napari_colorproc.recipe.recipe import Recipe
+from napari_colorproc.recipe.steps import Step, all_steps, map_steps, run_steps
+
+IMAGE_KINDS = {
+    "OME-TIFF": ".ome.tif",
+    "OME-Zarr": ".ome.zarr",
+    "PNG": ".png",
+    "QuPath GeoJSON, for labels": ".geojson",
+}
+RECIPE_KIND = "Recipes (*.json)"
+
+
+def ask_for_image_path(parent: Any, name: str) -> str | None:
+    return basics.ask_to_save(parent, "Save result", name, IMAGE_KINDS)
+
+
+def refuse_to_replace(path: str | Path, source_file: str | None) -> None:
+    if source_file and Path(path).resolve() == Path(source_file).resolve():
+        raise ColorProcError(f"{Path(path).name} is the image itself. Choose another name.")
+
+
+class RefitForm(Form):
+    """For each fitted step, the choice between keeping its values and refitting each image."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__()
+        self._recipe = recipe
+        for index, step in enumerate(all_steps(recipe.steps)):
+            if step.fitted:
+                names = " and ".join(step.fitted)
+                choices = {False: f"Keep the {names}", True: "Refit on each image"}
+                title = step.operation.replace("_", " ").capitalize()
+                self.add(
+                    str(index),
+                    title,
+                    Choose(choices, step.refit),
+                    f"Use the same {names} for every image, or fit each image anew.",
+                )
+
+    def recipe(self) -> Recipe:
+        chosen, places = self.values(), iter(range(1 << 30))
+        steps = map_steps(
+            self._recipe.steps,
+            lambda step: step.changed(refit=chosen.get(str(next(places)), False)),
+        )
+        return Recipe(source=self._recipe.source, steps=steps)
+
+
+def ask_about_refits(parent: Any, recipe: Recipe) -> Recipe | None:
+    form = RefitForm(recipe)
+    if not form.fields:
+        return recipe
+    dialog = QDialog(parent)
+    dialog.setWindowTitle("Save recipe")
+    dialog.setMinimumWidth(380)
+    buttons = QDialogButtonBox(
+        QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
+    )
+    buttons.accepted.connect(dialog.accept)
+    buttons.rejected.connect(dialog.reject)
+    layout = QVBoxLayout(dialog)
+    for part in (
+        basics.Text("These values were fitted to this image. On other images:"),
+        form,
+        buttons,
+    ):
+        layout.addWidget(part)
+    chosen = form.recipe() if dialog.exec() else None
+    dialog.deleteLater()
+    return chosen
+
+
+def save_with_dialogs(parent: Any, history: History) -> str | None:
+    """Gives words for what was done, unless the user backed out."""
+    recipe = ask_about_refits(parent, history.recipe)
+    path = recipe and basics.ask_to_save(parent, "Save recipe", "recipe", {"Recipe": ".json"})
+    if recipe is None or not path:
+        return None
+    recipe.save(path)
+    return f"Saved {Path(path).name}."
+
+
+def ask_to_save(dock: Any, history: History) -> None:
+    if words := save_with_dialogs(dock.native, history):
+        dock.status.say(words)
+
+
+def put_script_on_clipboard(history: History) -> str:
+    QApplication.clipboard().setText(history.recipe.to_python(history.file))
+    return "The script is on the clipboard."
+
+
+def copy_script(dock: Any, history: History) -> None:
+    dock.status.say(put_script_on_clipboard(history))
+
+
+def send_to_batch(viewer: Any, history: History) -> None:
+    open_dock(viewer, "Batch").use_recipe(history.recipe, "The settings of the last dock")
+
+
+def ask_to_load(dock: Any) -> None:
+    if path := basics.ask_to_open(dock.native, "Load recipe", RECIPE_KIND):
+        load(dock, path)
+
+
+def load(dock: Any, path: str | Path) -> None:
+    """Show each of a recipe's steps in its dock, starting from this dock's image.
+
+    Every step but the last is also applied, to be the image of the next one.
+    """
+
+    def job(layers: list[Any], source: Source) -> Iterator[Update]:
+        recipe = Recipe.load(path)
+        if not recipe.steps:
+            raise ColorProcError(f"{Path(path).name} has no steps.")
+        recipe.source.check(source.bare)
+        source, before = source.read_like(recipe.source), source
+        white = None if source is before else source.raster.white
+
+        def result_of(steps: Sequence[Step]) -> Any:
+            result, fitted = run_steps(steps, source.raster, fit=True)
+            name = f"{source.name} {_last_title(fitted)}"
+            return layer_data(
+                result, source.history.then(fitted), source.placement, name, source.display
+            )
+
+        stages = [
+            (
+                title,
+                step,
+                result_of(recipe.steps[:index]) if index else None,
+                step.within_result and result_of(step.within_result.steps),
+            )
+            for index, step in enumerate(recipe.steps)
+            if (title := _dock_for(step))
+        ]
+        rest = (
+            None
+            if stages and stages[-1][1] is _last_operation(recipe.steps)
+            else result_of(recipe.steps)
+        )
+        yield partial(_restore, dock, layers, white, stages, rest)
+
+    dock.start(lambda: partial(job, dock.picker.layers(), dock.picker.fresh_source()))
+
+
+def _last_operation(steps: Sequence[Step]) -> Step:
+    return next((step for step in reversed(steps) if step.operation != "take_channel"), steps[-1])
+
+
+def _last_title(steps: Sequence[Step]) -> str:
+    return _last_operation(steps).operation.replace("_", " ")
+
+
+def _dock_for(step: Step) -> str | None:
+    return next(
+        (
+            title
+            for title in DOCKS
+            if step.operation in getattr(dock_class(title), "operations", ())
+        ),
+        None,
+    )
+
+
+def _restore(
+    first: Any, layers: list[Any], white: float | None, stages: list[Any], rest: Any
+) -> None:
+    viewer, read_as = first.viewer, first.picker.read_as.value
+    for title, step, before, limit in stages:
+        dock = open_dock(viewer, title)
+        if before is None:
+            dock.picker.choose(layers)
+            dock.picker.read_as.value = read_as
+            if white is not None:
+                dock.picker.white.value = (white,)
+        else:
+            dock.picker.choose(add_layers(viewer, before))
+        if limit is None:
+            dock.limit.show_region(step.within)
+        else:
+            dock.limit.value = (add_layers(viewer, limit)[0], step.within_result.label)
+        dock.load_step(step)
+    if rest is not None:
+        add_layers(viewer, rest)

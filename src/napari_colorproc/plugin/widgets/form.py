@@ -1,0 +1,121 @@
+"""`Form`: labelled fields, most of them built from an operation's own declaration."""
+
+import typing
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeVar
+
+from qtpy.QtCore import QEvent, QObject, Qt, Signal
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QGridLayout, QLabel, QSlider, QWidget
+
+from napari_colorproc.core.colors import IS_COLOR
+from napari_colorproc.core.declare import Parameter, declaration_of
+from napari_colorproc.core.parameters import Choice, Range, Title
+from napari_colorproc.plugin.widgets.basics import tip
+from napari_colorproc.plugin.widgets.fields import Check, Choose, Field, Number, Numbers, Swatch
+
+W = TypeVar("W")
+
+_LABEL_WIDTH = 92
+
+
+def title_of(parameter: Parameter) -> str:
+    title = parameter.marker(Title)
+    return title.text if title else parameter.name.replace("_", " ").capitalize()
+
+
+def field_for(parameter: Parameter, value: Any) -> Field | None:
+    """None for a parameter that is no plain setting, such as a model or a fitted value."""
+    parts, limits = parameter.parts(), parameter.marker(Range)
+    if choice := parameter.marker(Choice):
+        return Choose(choice.titles(), value)
+    if any(part is IS_COLOR for part in parts):
+        return Swatch(value, empty="Automatic" if value is None else "")
+    if typing.get_origin(parameter.annotation) is Literal:
+        return Choose(
+            {option: str(option) for option in typing.get_args(parameter.annotation)}, value
+        )
+    if isinstance(value, bool):
+        return Check(title_of(parameter), value)
+    if limits and isinstance(value, tuple):
+        return Numbers(limits, value)
+    if limits and isinstance(value, int | float):
+        return Number(limits, value, is_whole=any(part is int for part in parts))
+    return None
+
+
+class Form(QWidget):
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fields: dict[str, Field] = {}
+        self._rows: dict[str, list[QWidget]] = {}
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(4)
+        self._grid.setColumnMinimumWidth(0, _LABEL_WIDTH)
+        self._grid.setColumnStretch(1, 1)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.fields[name]
+
+    def add(self, name: str, title: str | None, widget: W, tooltip: str = "") -> W:
+        """Add a field or any Qt widget. With no title it takes the form's whole width."""
+        native: Any = getattr(widget, "native", widget)
+        index = len(self._rows)
+        self._rows[name] = [native]
+        if title is None or isinstance(widget, Check):
+            self._grid.addWidget(native, index, 0, 1, 2)
+        else:
+            label = QLabel(title)
+            label.setTextFormat(Qt.TextFormat.PlainText)
+            label.setWordWrap(True)
+            label.setFixedWidth(_LABEL_WIDTH)
+            self._rows[name].append(label)
+            self._grid.addWidget(label, index, 0)
+            self._grid.addWidget(native, index, 1)
+        for part in self._rows[name] if tooltip else []:
+            part.setToolTip(tip(tooltip))
+        for kind in (QAbstractSpinBox, QComboBox, QSlider):
+            for part in native.findChildren(kind):
+                part.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+                part.installEventFilter(self)
+        if isinstance(widget, Field):
+            self.fields[name] = widget
+            widget.changed.connect(self._announce)
+        return widget
+
+    def add_parameters(self, function: Callable[..., Any], *names: str, **starts: Any) -> None:
+        """Add fields for the named options, or else for all that have one. `starts` are values."""
+        options = declaration_of(function).options
+        for name in names or options:
+            parameter = options[name]
+            if (field := field_for(parameter, starts.get(name, parameter.default))) is not None:
+                self.add(name, title_of(parameter), field, parameter.description)
+
+    def values(self, *names: str) -> dict[str, Any]:
+        return {name: self.fields[name].value for name in names or self.fields}
+
+    def put(self, values: Mapping[str, Any]) -> None:
+        """Set the fields that this form has, silently."""
+        for name, value in values.items():
+            if name in self.fields and (value is not None or isinstance(self.fields[name], Swatch)):
+                self.fields[name].put(value)
+
+    def show_rows(self, **shown: object) -> None:
+        for name, is_shown in shown.items():
+            for part in self._rows[name]:
+                part.setVisible(bool(is_shown))
+
+    def set_title(self, name: str, title: str) -> None:
+        self._rows[name][1].setText(title)
+
+    def _announce(self) -> None:
+        self.changed.emit()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        # Scrolling the dock must not change the fields that pass under the pointer.
+        if event.type() == QEvent.Type.Wheel and not watched.hasFocus():
+            event.ignore()
+            return True
+        return False

@@ -1,0 +1,277 @@
+"""The top of every dock: which image it works on, and how that is read."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
+from superqt.utils import signals_blocked
+
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.parameters import Range
+from napari_colorproc.io.images import read_image
+from napari_colorproc.plugin.connections import TRANSFORM_EVENTS, Connections
+from napari_colorproc.plugin.layers.files import file_of, misreading, picture_layers
+from napari_colorproc.plugin.layers.history import ROLE
+from napari_colorproc.plugin.layers.results import add_layers
+from napari_colorproc.plugin.layers.source import (
+    Source,
+    is_indexed,
+    is_source,
+    levels_of,
+    likely_channel_axis,
+)
+from napari_colorproc.plugin.plan import NotYet
+from napari_colorproc.plugin.samples import stained_tissue
+from napari_colorproc.plugin.widgets.basics import Text, button, tip
+from napari_colorproc.plugin.widgets.fields import Choose, Numbers
+from napari_colorproc.plugin.widgets.form import Form
+from napari_colorproc.plugin.worker import Update, Worker, pause, plain_words
+
+SEVERAL = "several"
+_MOST_BANDS = 512
+
+
+class SourcePicker(QWidget):
+    changed = Signal()
+
+    def __init__(self, viewer: Any, more: Form, *, takes_indexed: bool = False) -> None:
+        super().__init__()
+        self._viewer, self._takes_indexed = viewer, takes_indexed
+        self._source: Source | None = None
+        self._white: float | None = None
+        self._listed: dict[str, Any] = {}
+        self._reload: Callable[[], Any] | None = None
+        self._connections, self.checker = Connections(), Worker()
+
+        form = Form()
+        self.image = form.add("image", "Image", Choose(), "The layer, or layers, to work on.")
+        self.several = QListWidget()
+        self.several.setToolTip(
+            tip("Check the layers that are the channels. Drag to put them in order.")
+        )
+        self.several.setDragDropMode(QAbstractItemView.DragDropMode.InternalMove)
+        self.several.setMaximumHeight(96)
+        self.reading, self.notice = Text(small=True), Text()
+        self.reload_button = button(
+            "", "Open the file again as a new layer. This one stays.", self.reload
+        )
+        self.sample_button = button(
+            "Open a sample image", "Open a picture of stained tissue.", self._open_sample
+        )
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        for part in (
+            form,
+            self.several,
+            self.reading,
+            self.notice,
+            self.reload_button,
+            self.sample_button,
+        ):
+            layout.addWidget(part)
+        self.read_as = more.add(
+            "read_as",
+            "Read as",
+            Choose(),
+            "Which axis of the layer holds channels, and whether they are red, green and blue.",
+        )
+        self.white = more.add(
+            "white",
+            "White level",
+            Numbers(Range(1e-12, 1e30), [255]),
+            "The stored value that means full intensity: 4095 for 12-bit data.",
+        )
+
+        self.image.changed.connect(self._chosen)
+        self.several.itemChanged.connect(self._chosen)
+        self.several.model().rowsMoved.connect(self._chosen)
+        self.read_as.changed.connect(self._reset)
+        self.white.changed.connect(self._white_typed)
+        self.checker.failed.connect(self._complain)
+        self.follow_layers()
+        selected = [
+            layer
+            for layer in viewer.layers
+            if layer in viewer.layers.selection and layer in self.image.titles
+        ]
+        if len(selected) > 1 and not all(layer in self._listed.values() for layer in selected):
+            selected = selected[-1:]
+        self.choose(selected or self.layers())
+
+    def layers(self) -> list[Any]:
+        if self.image.value != SEVERAL:
+            return [] if self.image.value is None else [self.image.value]
+        items = map(self.several.item, range(self.several.count()))
+        return [
+            self._listed[item.data(Qt.ItemDataRole.UserRole)]
+            for item in items
+            if item.checkState() == Qt.CheckState.Checked
+        ]
+
+    def source(self) -> Source:
+        if self._source is None:
+            self._source = self.fresh_source()
+        return self._source
+
+    def source_or_none(self) -> Source | None:
+        try:
+            return self.source()
+        except ColorProcError:
+            return None
+
+    def fresh_source(self) -> Source:
+        """One that remembers nothing, for a result that is to be kept."""
+        if not (layers := self.layers()):
+            raise NotYet(
+                "Check the layers to use." if self.image.value else "Open an image to begin."
+            )
+        axis, is_rgb = self.read_as.value
+        return Source(layers, channel_axis=axis, is_rgb=is_rgb, white_level=self._white)
+
+    def choose(self, layers: Sequence[Any]) -> None:
+        self._fill_list([*layers] if len(layers) > 1 else [], keep=False)
+        self.image.put(SEVERAL if len(layers) > 1 else layers[0] if layers else None)
+        self._chosen()
+
+    def show_reading(self, source: Source, description: str) -> None:
+        self.reading.say(description)
+        self.white.put((source.raster.white,))
+
+    def follow_layers(self) -> None:
+        before = self.layers()
+        usable = [
+            layer
+            for layer in reversed(self._viewer.layers)
+            if (is_source(layer) or (self._takes_indexed and is_indexed(layer)))
+            and ROLE not in layer.metadata
+        ]
+        titles: dict[Any, str] = {layer: layer.name for layer in usable}
+        self._fill_list(before, keep=True)
+        self.image.offer(
+            titles | ({SEVERAL: "Several layers as channels…"} if len(self._listed) > 1 else {})
+        )
+        self.sample_button.setVisible(not titles)
+        if self.layers() != before:
+            self._chosen()
+
+    def reload(self) -> None:
+        if (read := self._reload) is not None:
+
+            def job() -> Iterator[Update]:
+                yield partial(self._add, read())
+
+            self.checker.submit(job)
+
+    def close_down(self) -> None:
+        self.checker.cancel()
+        self._connections.clear()
+        self._source, self._listed = None, {}
+
+    def _fill_list(self, checked: list[Any], *, keep: bool) -> None:
+        grays = [
+            layer
+            for layer in self._viewer.layers
+            if is_source(layer) and not layer.rgb and ROLE not in layer.metadata
+        ]
+        checked = [
+            layer
+            for layer in checked
+            if layer in grays and (not keep or self.image.value == SEVERAL)
+        ]
+        self._listed = {str(layer.unique_id): layer for layer in dict.fromkeys(checked + grays)}
+        with signals_blocked(self.several):
+            self.several.clear()
+            for key, layer in self._listed.items():
+                item = QListWidgetItem(layer.name)
+                item.setData(Qt.ItemDataRole.UserRole, key)
+                item.setCheckState(
+                    Qt.CheckState.Checked if layer in checked else Qt.CheckState.Unchecked
+                )
+                self.several.addItem(item)
+
+    def _chosen(self, *_: object) -> None:
+        layers = self.layers()
+        self.several.setVisible(self.image.value == SEVERAL)
+        self._connections.clear()
+        for layer in layers:
+            self._connections.add_all(layer, f"data {TRANSFORM_EVENTS}", self._reset)
+        ways = _ways_to_read(layers)
+        self.read_as.offer(ways, next(iter(ways)))
+        self._white = None
+        self._reset()
+        self._offer_reload("", "", None)
+        self.checker.cancel()
+        if layers and (found := file_of(layers)):
+            first = layers[0]
+            self.checker.submit(
+                partial(self._check_file, *found, levels_of(first), first.rgb, tuple(first.scale))
+            )
+
+    def _reset(self) -> None:
+        self._source = None
+        self.reading.say("")
+        self.changed.emit()
+
+    def _white_typed(self) -> None:
+        (self._white,) = self.white.value
+        self._reset()
+
+    def _check_file(self, path: str, is_builtin: bool, *layer: Any) -> Iterator[Update]:
+        pause(0.2)  # the preview comes first
+        try:
+            picture = read_image(path)
+            fault = misreading(picture, *layer) if is_builtin else None
+        except ColorProcError:  # it has moved, or only napari reads its format
+            return
+        if fault:
+            text = f"napari misread {picture.path.name}: {fault}."
+            yield partial(
+                self._offer_reload, text, "Reload the file", partial(picture_layers, path)
+            )
+        elif picture.notes:
+            convert = (
+                partial(picture_layers, path, convert_profile=True)
+                if "profile" in picture.notes[0]
+                else None
+            )
+            text = picture.notes[0].replace("; convert_profile=True converts them to sRGB", "")
+            yield partial(self._offer_reload, text, "Convert to sRGB", convert)
+
+    def _offer_reload(self, text: str, action: str, read: Callable[[], Any] | None) -> None:
+        self._reload = read
+        self.notice.say(text, problem=action.startswith("Reload"))
+        self.reload_button.setText(action)
+        self.reload_button.setVisible(read is not None)
+
+    def _add(self, layers: Any) -> None:
+        added = add_layers(self._viewer, layers)
+        self.follow_layers()
+        self.choose(added)
+
+    def _complain(self, error: Exception) -> None:
+        self.notice.say(plain_words(error), problem=True)
+
+    def _open_sample(self) -> None:
+        self._add(stained_tissue())
+
+
+def _ways_to_read(layers: Sequence[Any]) -> dict[tuple[int | None, bool | None], str]:
+    """Each channel axis and whether it is RGB, with the likeliest first."""
+    if len(layers) == 3:
+        return {(None, None): "Automatic", (None, True): "Red, green, blue", (None, False): "Bands"}
+    if len(layers) != 1 or not is_source(layers[0]):
+        return {(None, None): "Automatic"}
+    layer = layers[0]
+    if layer.rgb:
+        return {(None, None): "RGB", (None, False): "Bands"}
+    ways: dict[tuple[int | None, bool | None], str] = {(None, None): "Gray"}
+    for axis, size in enumerate(layer.level_shapes[0] if layer.ndim > 2 else ()):
+        if size == 3:
+            ways[axis, True] = f"RGB along axis {axis}"
+        if 1 < size <= _MOST_BANDS:
+            ways[axis, False] = f"{size} bands along axis {axis}"
+    likely = (likely_channel_axis(layer), True)
+    return {likely: ways[likely]} | ways if likely in ways else ways
