@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image
 
 import napari_colorproc as cp
+from benchmarks.tools import print_table, public_data
 
 RANDOM_FOREST = {"wbc": 0.876, "monuseg": 0.746, "grabcut": 0.799}
 """The recorded scores of `random_forest`, which the tests compare against."""
@@ -42,3 +43,15 @@ def score_set(folder: Path, segmenter: Segmenter = ours) -> float:
         pairs = [(labels == value, truth == value) for value in np.unique(truth[truth > 1])]
         scores.append(np.mean([2 * (a & b).sum() / (a.sum() + b.sum()) for a, b in pairs]))
     return float(np.mean(scores))
+
+
+def main() -> None:
+    if (folder := public_data()) is None:
+        return
+    rows = []
+    for name in RANDOM_FOREST:
+        own, forest = (
+            score_set(folder / "segmentation" / name, way) for way in (ours, random_forest)
+        )
+        rows.append([name, f"{own:.3f}", f"{forest:.3f}", f"{own - forest:+.3f}"])
+    print_table("Segmentation, mean Dice", ["set", "ours", "random forest", "gain"], rows)

@@ -1,12 +1,15 @@
 """What the benchmarks share: the test image, timing and Markdown tables."""
 
+import multiprocessing
 import os
 import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -72,3 +75,9 @@ def hardware() -> str:
         f"{platform.system()}, Python {platform.python_version()}, "
         + ", ".join(f"{p} {version(p)}" for p in packages)
     )
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """For what must not be helped, or burdened, by all that ran before."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()

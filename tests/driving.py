@@ -74,10 +74,17 @@ def drag_in_plot(plot, places, **options):
 
 def on_canvas(viewer, places):
     """The canvas, and where the world's (y, x) places are on it."""
-    canvas = next(w for w in QApplication.allWidgets() if type(w).__name__ == "CanvasBackendDesktop" and w.isVisible())
+    canvas = next(
+        w
+        for w in QApplication.allWidgets()
+        if type(w).__name__ == "CanvasBackendDesktop" and w.isVisible()
+    )
     camera = viewer.scene.camera
     return canvas, [
-        QPoint(round((x - camera.center[-1]) * camera.zoom + canvas.width() / 2), round((y - camera.center[-2]) * camera.zoom + canvas.height() / 2))
+        QPoint(
+            round((x - camera.center[-1]) * camera.zoom + canvas.width() / 2),
+            round((y - camera.center[-2]) * camera.zoom + canvas.height() / 2),
+        )
         for y, x in places
     ]
 

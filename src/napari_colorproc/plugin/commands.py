@@ -82,6 +82,7 @@ def _run(source: Source, plan: Plan) -> list[LayerDataTuple]:
 
 def _source(image: Any, options: dict[str, Any]) -> Source:
     """Takes the keywords that say how to read the image out of `options`."""
+    options |= options.pop("options", {})  # which is how napari's menus pass no keywords
     reading = {
         name: options.pop(name) for name in ("white_level", "channel_axis") if name in options
     }

@@ -1,6 +1,6 @@
 """`Dock`: a panel that works on an image, previews its result, and keeps it with Apply."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -37,7 +37,7 @@ class Request:
     source: Source
     place: Place | None
     planner: Planner
-    loaded: Sequence[Step]
+    loaded: Step | None
 
     def plan(self) -> Plan:
         raster = limited(self.source.raster, self.place)
@@ -55,7 +55,7 @@ class Dock(Panel):
         self.preview = Preview(self.viewer, f"{self.title} preview")
         self.shown_plan: Plan | None = None
         self.applied: list[Any] = []
-        self._loaded: Sequence[Step] = ()
+        self._loaded: Step | None = None
         self._view: View | None = None
         self._is_whole = self._is_resting = False
 
@@ -88,6 +88,8 @@ class Dock(Panel):
         self.connections.add_all(self.viewer.scene.camera, "center zoom", self._on_view)
         self.worker.failed.connect(self._on_failure)
         self.build(self.form, self.more)
+        self.form.changed.connect(self._unload)
+        self.more.changed.connect(self._unload)
         self.picker.changed.connect(self._on_source)
         self._on_source()
 
@@ -158,8 +160,9 @@ class Dock(Panel):
         self.start(lambda: partial(job, self.request()))
 
     def load_step(self, step: Step) -> None:
-        self._loaded = [step]
+        """Show a recipe's step. It keeps its fitted values until a setting is changed."""
         self.restore(step)
+        self._loaded = step.changed(within=None, within_result=None)
         self.refresh()
 
     def request(self, *, fresh: bool = False) -> Request:
@@ -260,6 +263,9 @@ class Dock(Panel):
         view = View.of(source, self.viewer)
         if view.plane != self._view.plane or (view != self._view and not self._is_whole):
             self.refresh()
+
+    def _unload(self) -> None:
+        self._loaded = None
 
     def _on_source(self) -> None:
         self.worker.cancel()

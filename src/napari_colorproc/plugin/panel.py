@@ -102,6 +102,7 @@ class _Lifetime(QObject):
             other.native.parent() for other in open_panels(panel.viewer) if other is not panel
         ]
         own = panel.native.parent()
+        own.setWindowTitle(panel.title)  # short enough for a tab
         docked = [
             f
             for f in frames
@@ -128,14 +129,15 @@ class Panel(Container):  # type: ignore[type-arg]
         self.form, self.more, self.reading = Form(), Form(), Form()
         self._pickers: list[Any] = []
 
-        self.more_section = QCollapsible("More")
+        self.more_section = QCollapsible("▸ More", expandedIcon=" ", collapsedIcon=" ")
+        self.more_section.toggled.connect(self._on_more)
         self.more_section.setDuration(0)
         self.more_section.layout().setContentsMargins(0, 0, 0, 0)
         self.more_section.content().layout().setContentsMargins(0, 0, 0, 0)
         self.more_section.toggleButton().setToolTip("Show the settings that are needed less often.")
         self.more_section.addWidget(column(self.more, self.reading))
         self.body = column(self.form, self.more_section)
-        self.body.layout().addStretch()
+        self.body.layout().addStretch(1)
         self.body.layout().setContentsMargins(0, 0, 4, 0)
         scroll = _Scroll()
         scroll.setWidgetResizable(True)
@@ -258,6 +260,10 @@ class Panel(Container):  # type: ignore[type-arg]
         if job is not None:
             self.worker.submit(job)
             self.status.follow()
+
+    def _on_more(self, is_open: bool) -> None:
+        # In the title, because an icon would not follow the theme.
+        self.more_section.setText(f"{'▾' if is_open else '▸'} More")
 
     def _on_layers(self) -> None:
         if not self.is_closed:

@@ -125,19 +125,10 @@ class Plan:
     to_layers: Callable[[Sequence[Step], Source, History], list[LayerDataTuple]] | None = None
     """Makes the layers, where those are not simply the result's pixels."""
 
-    def fitted(self, raster: Raster, loaded: Sequence[Step] = ()) -> "Plan":
-        """With its steps fitted. One that a loaded recipe has, unchanged, keeps its values."""
-
-        def same(step: Step) -> Step:
-            twins = (
-                o
-                for o in loaded
-                if (o.operation, o.parameters) == (step.operation, step.parameters)
-            )
-            twin = next((other for other in twins if not other.refit), step)
-            return step.changed(fitted=twin.fitted, white_level=twin.white_level)
-
-        return replace(self, steps=run_steps(list(map(same, self.steps)), raster, fit=True)[1])
+    def fitted(self, raster: Raster, loaded: Step | None = None) -> "Plan":
+        """With its steps fitted. A step from a recipe stands in for its twin, values and all."""
+        steps = [loaded if loaded and loaded.operation == s.operation else s for s in self.steps]
+        return replace(self, steps=run_steps(steps, raster, fit=True)[1])
 
     def history(self, source: Source, place: Place | None) -> History:
         return source.history.then([place.limit(s, source) if place else s for s in self.steps])

@@ -87,6 +87,7 @@ def channel_histograms(raster: Raster, space: str) -> list[tuple[Array, Array]]:
                 values.astype(np.float64), _BINS, (start, start + _BINS * width)
             )
             used = np.searchsorted(edges, high, "right")
+            edges = edges if is_whole or high == low else np.clip(edges, low, high)
             found.append((edges[: used + 1] * channel.shown_per_unit, counts[:used]))
         return found
 

@@ -21,7 +21,7 @@ from napari_colorproc.spaces.route import route
 
 SOLIDS = {"rgb": "RGB cube", "hsi": "HSI solid", "lab": "Lab"}
 _CELLS = 150
-_CLOUD = 400
+_CLOUD = 250
 
 
 def true_colors(raster: Raster, pixels: Array) -> Array:
@@ -36,7 +36,12 @@ def plane_picture(
 ) -> tuple[Array, Array]:
     """The density picture of an image's colors, and its box."""
     pixels = sample(raster, PLOTTED)
-    points = plane.coordinates(plane.features.load(pixels))
+    # Whole numbers lie on a lattice, which would show as stripes. Each is spread over its level.
+    jitter = np.random.default_rng(0).random(pixels.shape, np.float32) - 0.5
+    spread = (
+        pixels if raster.dtype.kind == "f" else np.clip(pixels + jitter, pixels.min(), pixels.max())
+    )
+    points = plane.coordinates(plane.features.load(spread))
     if box is None:
         radius = 1.05 * max(float(np.hypot(*points).max()), 1e-3) if plane.is_wheel else 0
         box = np.array([(-radius, -radius), (radius, radius)]) if radius else extent(points)

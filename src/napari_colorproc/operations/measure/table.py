@@ -45,8 +45,8 @@ def measure(
     labels: Any = None,
     by: Annotated[
         str,
-        titled(**{"class": "Class or region", "object": "Connected object"}),
-        Title("A row for each"),
+        titled(**{"class": "Each class or region", "object": "Each connected object"}),
+        Title("Rows"),
     ] = "class",
     *,
     space: FeatureSpace = "rgb",

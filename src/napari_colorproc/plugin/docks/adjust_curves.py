@@ -172,7 +172,7 @@ def _hues() -> Array:
 
 
 def _mapped(step: Step, colors: Array) -> Array:
-    return apply_curves(colors.astype(np.float32), **step.arguments)
+    return apply_curves(colors[None].astype(np.float32), **step.arguments)[0]
 
 
 def _histogram(raster: Raster, space: str, component: str) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 from qtpy.QtCore import QUrl
 from qtpy.QtGui import QDesktopServices
-from qtpy.QtWidgets import QFileDialog, QLineEdit, QPlainTextEdit
+from qtpy.QtWidgets import QFileDialog, QLineEdit
 
 from napari_colorproc.batch.run import BatchReport, run_batch
 from napari_colorproc.core.errors import ColorProcError
@@ -46,10 +46,11 @@ class BatchDock(Panel):
         self.steps = form.add("steps", None, Text(small=True))
         self._refits = form.add("refits", None, column())
         self.inputs = form.add(
-            "inputs", "Images", QPlainTextEdit(), "Files, folders or patterns, one on each line."
+            "inputs",
+            "Images",
+            basics.text_box("Files, folders or patterns"),
+            "Files, folders or patterns, one on each line.",
         )
-        self.inputs.setPlaceholderText("Files, folders or patterns")
-        self.inputs.setFixedHeight(64)
         form.add(
             "add",
             "",
@@ -195,8 +196,7 @@ class BatchDock(Panel):
         if paths and not self.out.text().strip():
             first = Path(paths[0])
             self.out.setText(os.fspath((first if first.is_dir() else first.parent) / "results"))
-        for path in paths:
-            self.inputs.appendPlainText(path)
+        self.inputs.setPlainText("\n".join([*self.inputs.toPlainText().splitlines(), *paths]))
 
     def _ask_for_recipe(self) -> None:
         if path := basics.ask_to_open(self.native, "Load recipe", RECIPE_KIND):

@@ -67,7 +67,7 @@ class ExploreDock(Dock):
         self.plot_worker, self.probe_worker = Worker(), Worker()
         self.plot_worker.failed.connect(self.status.complain)
         self.plane = self.pages["plane"]
-        self.plane.plot.lassoed.connect(self.refresh)
+        self.plane.plot.lassoed.connect(form.changed)
         self.classes.changed.connect(self.refresh)
         self.connections.add(self.viewer.cursor.events.position, self._on_cursor)
 

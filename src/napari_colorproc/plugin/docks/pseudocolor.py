@@ -38,7 +38,7 @@ from napari_colorproc.recipe.steps import Step, run_steps
 
 _OUTPUTS = {"colormap": "Values, with a colormap", "rgb": "RGB picture"}
 _LIMITS = {"percentiles": "Percentiles", "values": "Values", "white": "0 to white"}
-_GRAY = -1
+_GRAY, _ALL = -1, -2
 
 
 class PseudocolorDock(Dock):
@@ -87,7 +87,11 @@ class PseudocolorDock(Dock):
     def source_changed(self, source: Source) -> None:
         raster = source.bare
         titles = dict(enumerate(channel.name for channel in raster.named_channels()))
-        self.channel.offer(({_GRAY: "Gray"} if raster.kind == "rgb" else {}) | titles)
+        self.channel.offer(
+            {_GRAY: "Gray", **titles, _ALL: "The colors themselves"}
+            if raster.kind == "rgb"
+            else titles
+        )
         self.form["limits_from"].put("white" if raster.dtype == "uint8" else "percentiles")
         if len(source.layers) > 1 or (raster.kind != "rgb" and raster.channels > 1):
             self.pages.turn_to("composite")
@@ -100,14 +104,14 @@ class PseudocolorDock(Dock):
         page, key = self.pages.current(), self.pages.key
         if key == "composite" and source is not None:
             page.source_changed(source)
-        is_gray = key != "composite" and not self._maps_colors(source)
+        is_gray = key != "composite" and self.channel.value != _ALL
         is_ramp = is_gray and key != "bands"
         has_limits = is_ramp or (
             key == "bands" and page["method"].value == "even" and not page.thresholds
         )
         self.output.offer(_OUTPUTS | ({"labels": "Labels"} if key == "bands" else {}))
         self.form.show_rows(
-            channel=is_gray and len(self.channel.titles) > 1,
+            channel=key != "composite" and len(self.channel.titles) > 1,
             bar=is_ramp,
             limits_from=has_limits,
             percentiles=has_limits and self.form["limits_from"].value == "percentiles",
@@ -134,8 +138,10 @@ class PseudocolorDock(Dock):
                 report=page.show_limits,
             )
             return lambda _: plan
-        if self._maps_colors(source):
-            plan = Plan([Step.of(apply_lut, lut=page.loaded)], page.loaded.name or "LUT")
+        if self.channel.value == _ALL:
+            if key == "bands":
+                raise NotYet("Choose one channel to slice.")
+            plan = Plan([Step.of(apply_lut, lut=page.lut())], "mapped")
             return lambda _: plan
         channel, kind = self.channel.value, self.form["limits_from"].value
         before = (
@@ -185,6 +191,7 @@ class PseudocolorDock(Dock):
         def report(steps: Sequence[Step]) -> None:
             cuts = steps[-1].arguments["thresholds"]
             page.histogram.show_counts(histogram, gray.named_channels()[0])
+            page.histogram.reach(cuts[0], cuts[-1])
             page.histogram.set_marks(cuts)
             page.show_bands(band_classes(cuts, options["lut"]), {})
 
@@ -220,6 +227,7 @@ class PseudocolorDock(Dock):
         keys = {"slice_intensity": "bands", "composite": "composite"}
         key = keys.get(step.operation) or getattr(options["lut"], "kind", "map")
         page = self.pages.turn_to(key)
+        self.channel.put(_ALL if step.operation == "apply_lut" else _GRAY)
         self.arrange(self.picker.source())
         page.restore(step if step.operation in keys else options["lut"])
         kind = (
@@ -265,12 +273,8 @@ class PseudocolorDock(Dock):
     def _map_form(self) -> MapForm:
         form = MapForm()
         form.failed.connect(self.status.complain)
+        form.cube_loaded.connect(partial(self.channel.put, _ALL))
         return form
-
-    def _maps_colors(self, source: Source | None) -> bool:
-        """A .cube file maps a color image's own colors."""
-        lut = self.pages["map"].loaded if self.pages.key == "map" else None
-        return bool(lut and lut.cube and source and source.bare.kind == "rgb")
 
     def _limits_typed(self) -> None:
         self.form["limits_from"].put("values")

@@ -34,6 +34,7 @@ LUT_KINDS = {
 
 class MapForm(Form):
     failed = Signal(object)
+    cube_loaded = Signal()
 
     def __init__(self) -> None:
         super().__init__()
@@ -66,6 +67,8 @@ class MapForm(Form):
         except ColorProcError as error:
             self.failed.emit(error)
         else:
+            if self.loaded is not None and self.loaded.cube is not None:
+                self.cube_loaded.emit()
             self.changed.emit()
 
     def _ask(self) -> None:

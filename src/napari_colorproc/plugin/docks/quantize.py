@@ -216,7 +216,7 @@ class QuantizeDock(Dock):
                 frame.data, name=name, metadata={ROLE: "preview"}, **frame.placement, **frame.look
             )
             self._compared.append(self.viewer.add_layer(layer))
-            layer.name_overlay.visible = True
+            layer.name_overlay.visible, layer.name_overlay.font_size = True, 7
         self._grid_before, self.viewer.canvas.grid.enabled = self.viewer.canvas.grid.enabled, True
         self.viewer.reset_view()
         self._view = None
@@ -274,7 +274,7 @@ class QuantizeDock(Dock):
         except ColorProcError as error:
             self._given = error
         self.palette.put("file")
-        self.refresh()
+        self.form.changed.emit()
 
     def _ask_to_export(self) -> None:
         kinds = {"Palette PNG": ".png", "GIF": ".gif"}

@@ -51,6 +51,12 @@ class SegmentDock(Dock):
         self.output = form.add(
             "output", "Result", Choose(_OUTPUTS), "What the preview shows, and Apply makes."
         )
+        self.label = form.add(
+            "label",
+            "From",
+            Choose({None: "The best class"}),
+            "The class that distance is measured from.",
+        )
         form.add_parameters(slice_colors, "rest", "rest_color", "invert")
         form.add_parameters(segment, "smoothing", smoothing=1.0)
         more.add_parameters(segment, "min_size", "fill_holes")
@@ -72,6 +78,7 @@ class SegmentDock(Dock):
         slices = output == "slice_colors"
         self.form.show_rows(
             output=has_model and len(self.output.titles) > 1,
+            label=output == "color_distance",
             rest=slices,
             rest_color=slices and self.form["rest"].value == "color",
             invert=slices,
@@ -87,17 +94,23 @@ class SegmentDock(Dock):
             self.output.value,
             self.form.values("smoothing", "rest", "rest_color", "invert"),
         )
+        label = self.label.value
         build = page.modeller(source, always_cut=output == "slice_colors")
 
         def plan(raster: Raster) -> Plan:
             made = build(raster)
+            names = {entry.label: entry.name for entry in made.model.classes}
             chosen = {"model": made.model, "tolerance": made.tolerance}
             if output == "color_distance":
-                return Plan(
-                    [Step.of(color_distance, model=made.model)],
-                    "distance",
-                    report=lambda _: made.show({}),
+                step = Step.of(
+                    color_distance, model=made.model, label=label if label in names else None
                 )
+
+                def report(_: Sequence[Step]) -> None:
+                    made.show({})
+                    self.label.offer({None: "The best class"} | names)
+
+                return Plan([step], "distance", report=report)
             if output == "slice_colors":
                 step = Step.of(slice_colors, **chosen, **slicing)
                 return Plan([step], "sliced", made.hint, report=lambda _: made.show({}))
@@ -135,6 +148,7 @@ class SegmentDock(Dock):
         if is_model:
             page.restore(options)
             self.output.put(step.operation)
+            self.label.offer({None: ""} | {c.label: c.name for c in options["model"].classes})
         else:
             page.restore(step, source)
         self.form.put(options)

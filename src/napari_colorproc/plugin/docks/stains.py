@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from qtpy.QtWidgets import QPlainTextEdit
-
 from napari_colorproc.core.legend import find_channel
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.operations.convert import take_channel
@@ -26,7 +24,7 @@ from napari_colorproc.operations.stains.vectors import PRESETS, Stains, density_
 from napari_colorproc.plugin.dock import Dock
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.plan import NotYet, Plan, Planner, limited
-from napari_colorproc.plugin.widgets.basics import Text
+from napari_colorproc.plugin.widgets.basics import Text, text_box
 from napari_colorproc.plugin.widgets.class_list import ClassList
 from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.plugin.widgets.form import Form
@@ -64,11 +62,9 @@ class StainsDock(Dock):
         self.pasted = form.add(
             "pasted",
             None,
-            QPlainTextEdit(),
+            text_box("Hematoxylin: 0.651 0.701 0.29\nDAB: 0.269 0.568 0.778"),
             "A setColorDeconvolutionStains command, or a line for each stain.",
         )
-        self.pasted.setPlaceholderText("Hematoxylin: 0.651 0.701 0.29\nDAB: 0.269 0.568 0.778")
-        self.pasted.setFixedHeight(72)
         self.glass = form.add(
             "glass",
             "Background",
@@ -88,7 +84,7 @@ class StainsDock(Dock):
         self.figures = form.add("figures", None, Text(small=True))
         self._is_preset_chosen = False
         self._restored: dict[str, Any] = {}
-        self.regions.changed.connect(self.refresh)
+        self.regions.changed.connect(form.changed)
         self.pasted.textChanged.connect(self._pasted)
         self.preset.changed.connect(self._choose_preset)
         self.glass.changed.connect(partial(self._forget, "background"))
@@ -228,7 +224,7 @@ class StainsDock(Dock):
 
     def _pasted(self) -> None:
         self._forget("stains")
-        self.refresh()
+        self.form.changed.emit()
 
     def _choose_preset(self) -> None:
         self._is_preset_chosen = True

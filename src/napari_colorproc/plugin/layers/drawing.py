@@ -23,15 +23,22 @@ def add_shapes(
     viewer: Any, source: Source, name: str, color: str, role: str, regions: Sequence[Region] = ()
 ) -> Any:
     data, keywords = shapes_data(regions, source, color)
-    keywords["edge_width"] = keywords["edge_width"] or edge_width(source, viewer)
+    usual, kinds = edge_width(source, viewer), keywords.get("shape_type", [])
+    # Only a path's width decides which pixels it marks.
+    widths = [
+        own if kind == "path" else usual
+        for own, kind in zip(keywords["edge_width"], kinds, strict=True)
+    ]
+    keywords |= {"edge_width": widths or usual, "opacity": 1}
     layer = viewer.add_shapes(data, **keywords, name=name, metadata={ROLE: role})
+    layer.current_edge_width = usual
     recolor(layer, color)
     return layer
 
 
 def recolor(layer: Any, color: str) -> None:
     outline = "edge_color" if hasattr(layer, "edge_color") else "border_color"
-    for name, value in ((outline, color), ("face_color", f"{color}30")):
+    for name, value in ((outline, color), ("face_color", f"{color}40")):
         if len(layer.data):
             setattr(layer, name, value)
         setattr(layer, f"current_{name}", value)
@@ -70,7 +77,7 @@ def shapes_data(
         data.append(np.insert(vertices, copies[0], 0, axis=1) if copies else vertices)
         kinds.append(kind)
         widths.append(width)
-    keywords = placement | {"edge_color": color, "face_color": f"{color}30", "edge_width": widths}
+    keywords = placement | {"edge_color": color, "face_color": f"{color}40", "edge_width": widths}
     if not data:
         return None, keywords | {"ndim": len(placement.get("scale", "yx"))}
     return data, keywords | {"shape_type": kinds, "features": {"name": [name for name, _ in parts]}}

@@ -28,7 +28,7 @@ def labels_look(classes: Sequence[LabelClass]) -> dict[str, Any]:
     }
     is_palette = all(entry.name == entry.color for entry in classes)
     colormap = DirectLabelColormap(color_dict={None: np.zeros(4), **colors})
-    return {"colormap": colormap, "opacity": 1.0 if is_palette else 0.5}
+    return {"colormap": colormap, "opacity": 1.0 if is_palette else 0.4}
 
 
 def channel_look(channel: Channel) -> dict[str, Any]:

@@ -35,8 +35,9 @@ def solid_layers(
         "border_width": 0,
         "antialiasing": 0,
     }
+    edges, edge_colors = solid_frame(solid)
     layers = [
-        _lines(*solid_frame(solid), SOLIDS[solid]),
+        _lines(edges, 0.3 + 0.7 * edge_colors, SOLIDS[solid]),  # lightened, to show on black
         LayerDataTuple((in_solid(colors, solid), keywords, "points")),
     ]
     if wires := model_wires(model, tolerance, solid) if model else []:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QImage, QPixmap
+from qtpy.QtGui import QImage, QPainter, QPixmap
 from qtpy.QtWidgets import (
     QBoxLayout,
     QFileDialog,
@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
     QLabel,
     QMenu,
     QPushButton,
-    QSizePolicy,
+    QTextEdit,
     QVBoxLayout,
     QWidget,
 )
@@ -107,17 +107,30 @@ def pixmap(pixels: Array) -> QPixmap:
     )
 
 
-class ColorBar(QLabel):
+class ColorBar(QWidget):
     def __init__(self, tooltip: str, height: int = 14) -> None:
         super().__init__()
-        self.setScaledContents(True)
+        self.colors: Array = np.zeros((1, 3))
         self.setFixedHeight(height)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setToolTip(tip(tooltip))
 
     def set_colors(self, colors: Array) -> None:
-        # Widened first, or scaling would blend the steps.
-        self.setPixmap(pixmap(colors[np.arange(512) * len(colors) // 512][None]))
+        self.colors = colors
+        self.update()
+
+    def paintEvent(self, event: Any) -> None:
+        painter = QPainter(self)
+        painter.drawPixmap(self.rect(), pixmap(self.colors[None]))
+        painter.end()
+
+
+def text_box(example: str) -> QTextEdit:
+    """For a few lines of plain text."""
+    box = QTextEdit()
+    box.setAcceptRichText(False)
+    box.setPlaceholderText(example)
+    box.setFixedHeight(68)
+    return box
 
 
 def ask_to_open(parent: Any, title: str, kinds: str) -> str | None:

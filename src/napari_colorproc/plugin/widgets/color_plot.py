@@ -51,7 +51,7 @@ class ColorPlot(_DensityPlot):
         self.outlines: list[Array] = []
         self._kept: list[Array] = []
         self._drawing: list[Array] | None = None
-        self._lasso = self.add_line([], ACCENT, 2, connect="finite")
+        self._lasso = self.add_line([], "w", 2, connect="finite")
         self._lasso.setZValue(10)
 
     def show_colors(
@@ -69,8 +69,8 @@ class ColorPlot(_DensityPlot):
             self.marks.append(self.add_line([*rim, *spokes], "#8a8e98", connect="finite"))
 
     def add_class(self, color: str, cloud: Array, boundaries: Sequence[Array]) -> None:
-        self.add_dots(cloud, pg.mkBrush(f"{color}b0"), 3)
-        self.marks += [self.add_line(outline, color, 1.5) for outline in boundaries]
+        self.add_dots(cloud, pg.mkBrush(f"{color}a0"), 2.5)
+        self.marks += [self.add_line(outline, color, 1) for outline in boundaries]
 
     @property
     def is_drawing(self) -> bool:

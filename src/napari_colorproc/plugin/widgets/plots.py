@@ -122,6 +122,12 @@ class Histogram(Plot):
             line.setBounds(self.span)
             line.setValue(value)
 
+    def reach(self, low: float, high: float) -> None:
+        """Widen the plot for marks that lie outside the histogram."""
+        if low < self.span[0] or high > self.span[1]:
+            self.span = (min(low, self.span[0]), max(high, self.span[1]))
+            self.box.setRange(xRange=self.span, padding=0.02)
+
     def shade_outside(self, low: float, high: float) -> None:
         """With `low` above `high` the range wraps around, and the middle is what is left out."""
         parts = (

@@ -68,7 +68,7 @@ class Table(QTableView):
         self.horizontalHeader().setResizeContentsPrecision(30)
         self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
-        self.setMinimumHeight(200)
+        self.setMinimumHeight(240)
         self.clicked.connect(self._clicked)
 
     @property
@@ -79,7 +79,16 @@ class Table(QTableView):
     def show_rows(self, rows: Sequence[Row]) -> None:
         first = [
             name
-            for name in ("name", "plane", "object", "fraction", "area", "area_unit")
+            for name in (
+                "name",
+                "plane",
+                "object",
+                "fraction",
+                "area",
+                "area_unit",
+                "pixels",
+                "mean_color",
+            )
             if rows and name in rows[0]
         ]
         self._model.beginResetModel()

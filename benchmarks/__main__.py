@@ -1,0 +1,17 @@
+"""Print every table, or those named: python -m benchmarks [speed palettes accuracy ...]"""
+
+import importlib
+import sys
+import warnings
+
+from benchmarks.tools import hardware
+
+PARTS = ("accuracy", "speed", "palettes", "interface", "slides")
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
+    warnings.simplefilter("ignore")
+    print(f"Measured on: {hardware()}.")
+    for part in sys.argv[1:] or PARTS:
+        importlib.import_module(f"benchmarks.{part}").main()

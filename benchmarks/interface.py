@@ -1,0 +1,247 @@
+"""Speed as a user feels it. Drawing is left out: these use napari's viewer model, with no canvas."""
+
+import gc
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.tools import in_new_process, large_image, print_table
+
+CANVAS = (1000, 1400)
+EXAMPLES = [[(400, 760), (460, 840)]], [[(100, 100), (200, 300)]]
+
+
+@cache
+def _application() -> Any:
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    from qtpy.QtWidgets import QApplication
+
+    return QApplication([])
+
+
+def new_viewer(image: np.ndarray | None) -> Any:
+    from napari.components import ViewerModel
+
+    _application()
+    viewer = ViewerModel()
+    viewer.canvas.size = CANVAS
+    if image is not None:
+        viewer.add_image(image)
+    return viewer
+
+
+class Clock:
+    """Runs Qt's event loop, and notes the longest time for which it could not turn."""
+
+    def __init__(self) -> None:
+        self.longest_hold = 0.0
+
+    def run(self, action: Callable[[], object], until: Callable[[], object]) -> float:
+        """Milliseconds from the start of `action` until `until` holds."""
+        start = last = time.perf_counter()
+        action()
+        while True:
+            _application().processEvents()
+            _application().sendPostedEvents(None, 52)  # DeferredDelete
+            now = time.perf_counter()
+            self.longest_hold, last = max(self.longest_hold, 1000 * (now - last)), now
+            if until():
+                return 1000 * (now - start)
+            if now - start > 300:
+                raise TimeoutError
+            time.sleep(0.0005)
+
+    def rest(self, dock: Any, action: Callable[[], object] = tuple) -> float:
+        return self.run(action, lambda: not dock.is_busy)
+
+
+def with_control(viewer: Any, title: str) -> tuple[Any, Callable[[int], object]]:
+    """A dock, and what moves its main control to the nth place."""
+    from napari_colorproc.plugin.panel import open_dock
+
+    dock = open_dock(viewer, title.split(",")[0])
+    if title.startswith("Segment"):
+        for corners in EXAMPLES[: 2 if "two" in title else 1]:
+            dock.classes.use(viewer.add_shapes(corners))
+        field = dock.form["smoothing"] if "two" in title else dock.pages.current().tolerance
+        return dock, lambda n: field.slider.setValue(field.slider.maximum() // 6 + n % 11)
+    if title.startswith("Adjust"):
+        dock.pages.choice.value = "apply_curves"
+        return dock, lambda n: dock.pages.current().editor.move_current(0, 0.01 * (1 + n % 20))
+    if title == "Stains":
+        return dock, lambda n: dock.stain.set_value(n % 2)
+    if title == "Explore":
+        return dock, lambda n: dock.form["space"].set_value(list(dock.form["space"].titles)[n % 18])
+    name, first = {"Pseudocolor": ("gamma", 60), "Quantize": ("colors", 234)}[title]
+    return dock, lambda n: dock.form[name].slider.setValue(first + n % 20)
+
+
+def slider_row(title: str, moves: int = 21) -> list[str]:
+    image = large_image()
+    viewer = new_viewer(np.ascontiguousarray(image[..., 1]) if title == "Pseudocolor" else image)
+    (dock, move), clock, frames = with_control(viewer, title), Clock(), []
+    for n in (-2, -1):
+        clock.rest(dock, partial(move, n))
+    if title == "Explore":
+        dock.plane.plot.picture.sigImageChanged.connect(lambda: frames.append(1))
+    else:
+        dock.preview.layer.events.data.connect(lambda: frames.append(1))
+    clock, first, whole = Clock(), [], []
+    for n in range(moves):
+        frames.clear()
+        first.append(clock.run(partial(move, n), lambda: frames))
+        whole.append(first[-1] + clock.rest(dock))
+    return [
+        title,
+        f"{np.median(first):.0f}",
+        f"{np.median(whole):.0f}",
+        f"{clock.longest_hold:.0f}",
+    ]
+
+
+def first_use(cache_folder: str) -> list[str]:
+    """Opening Segment in a running napari, adding a class, and drawing at a person's pace."""
+    os.environ["NUMBA_CACHE_DIR"] = cache_folder
+    viewer, clock, docks = new_viewer(large_image()), Clock(), []
+    import napari._qt.qt_main_window  # noqa: F401  (a running napari has loaded its own Qt parts)
+
+    def open_segment() -> None:
+        from napari_colorproc.plugin.panel import open_dock
+
+        docks.append(open_dock(viewer, "Segment"))
+
+    opening = Clock().run(open_segment, lambda: True)
+    (dock,) = docks
+    clock.rest(dock)
+    clock.rest(dock, dock.classes.add_class)
+    preview = clock.run(
+        lambda: dock.classes.layers[0].add_rectangles(EXAMPLES[0]), lambda: dock.preview.layer
+    )
+    clock.rest(dock)
+    return [f"{opening:.0f}", f"{preview:.0f}", f"{clock.longest_hold:.0f}"]
+
+
+def first_preview(path: Path) -> float:
+    """Seconds from a region's being drawn on a slide to its preview."""
+    from napari_colorproc.plugin.layers.files import picture_layers
+    from napari_colorproc.plugin.layers.results import add_layers
+    from napari_colorproc.plugin.panel import open_dock
+
+    viewer, clock = new_viewer(None), Clock()
+    add_layers(viewer, picture_layers(path))
+    dock = open_dock(viewer, "Segment")
+    clock.rest(dock, dock.classes.add_class)
+    region = [[(30_000, 20_000), (31_500, 21_500)]]
+    return (
+        clock.run(lambda: dock.classes.layers[0].add_rectangles(region), lambda: dock.preview.layer)
+        / 1000
+    )
+
+
+def held(viewer: Any) -> np.ndarray:
+    """Megabytes, layers, threads, colormaps and widgets."""
+    import psutil
+    from napari.utils.colormaps import AVAILABLE_COLORMAPS
+
+    for _ in range(2):
+        Clock().run(lambda: time.sleep(0.05), lambda: True)
+        gc.collect()
+    megabytes = psutil.Process().memory_info().rss >> 20
+    return np.array(
+        [
+            megabytes,
+            len(viewer.layers),
+            threading.active_count(),
+            len(AVAILABLE_COLORMAPS),
+            len(_application().allWidgets()),
+        ]
+    )
+
+
+def leak_rows() -> list[list[object]]:
+    from napari_colorproc.plugin.panel import DOCKS, open_dock
+
+    image, clock, rows = np.ascontiguousarray(large_image()[:768, :1024]), Clock(), []
+    for title in ("Segment", "Pseudocolor", "Adjust, curves", "Stains", "Quantize", "Explore"):
+        dock, move = with_control(viewer := new_viewer(image), title)
+        for count in (40, 500):  # the first fill the caches
+            before = held(viewer)
+            for n in range(count):
+                clock.run(partial(move, n), lambda: True)
+                clock.run(partial(time.sleep, 0.01), lambda: True)
+                if n % 20 == 19:
+                    clock.rest(dock)
+        rows.append([f"500 moves: {title}", "", *(held(viewer) - before)])
+        dock.close()
+    for title in DOCKS:
+        viewer, times = new_viewer(image), []
+        viewer.add_shapes(EXAMPLES[0])
+        for count in (5, 50):
+            before = held(viewer)
+            for _ in range(count):
+                start = time.perf_counter()
+                dock = open_dock(viewer, title)
+                times.append(1000 * (time.perf_counter() - start))
+                clock.rest(dock)
+                dock.close()
+        rows.append(
+            [
+                f"50 openings: {title}",
+                f"{times[0]:.0f}, then {np.median(times):.0f}",
+                *(held(viewer) - before),
+            ]
+        )
+    return rows
+
+
+def seconds_to_run(code: str, before: str = "") -> float:
+    timed = f"import time; {before}\nstart = time.perf_counter(); {code}; print(time.perf_counter() - start)"
+    return min(float(subprocess.check_output([sys.executable, "-c", timed])) for _ in range(3))
+
+
+def main() -> None:
+    titles = (
+        "Segment",
+        "Segment, two classes",
+        "Pseudocolor",
+        "Adjust, curves",
+        "Stains",
+        "Quantize",
+        "Explore",
+    )
+    header = [
+        "dock",
+        "to new data, ms",
+        "to full resolution, ms",
+        "longest hold of the GUI thread, ms",
+    ]
+    print_table(
+        "Moving a control, on 4096 × 4096", header, (in_new_process(slider_row, t) for t in titles)
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [
+            [name, *in_new_process(first_use, folder)]
+            for name in ("just installed", "any later session")
+        ]
+    print_table(
+        "A session's first dock",
+        ["", "opening, ms", "stroke to preview, ms", "longest hold after opening, ms"],
+        rows,
+    )
+    manifest = "npe2.PluginManifest.from_distribution('napari-colorproc')"
+    print(
+        f"\n`import napari_colorproc` takes {1000 * seconds_to_run('import napari_colorproc'):.0f} ms. "
+        "At its start napari reads only the manifest, in "
+        f"{1000 * seconds_to_run(manifest, before='import npe2, yaml'):.0f} ms."
+    )
+    header = ["after", "opening, ms", "MB", "layers", "threads", "colormaps", "widgets"]
+    print_table("What is left over", header, in_new_process(leak_rows))
