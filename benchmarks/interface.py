@@ -1,4 +1,4 @@
-"""Speed as a user feels it. Drawing is left out: these use napari's viewer model, with no canvas."""
+"""Speed as a user feels it. Drawing is left out: this uses napari's viewer model, not a canvas."""
 
 import gc
 import os
@@ -90,7 +90,7 @@ def slider_row(title: str, moves: int = 21) -> list[str]:
     viewer = new_viewer(np.ascontiguousarray(image[..., 1]) if title == "Pseudocolor" else image)
     (dock, move), clock, frames = with_control(viewer, title), Clock(), []
     for n in (-2, -1):
-        clock.rest(dock, partial(move, n))
+        clock.run(partial(move, n), lambda: not dock.is_busy and not is_warming_up())
     if title == "Explore":
         dock.plane.plot.picture.sigImageChanged.connect(lambda: frames.append(1))
     else:
@@ -108,8 +108,12 @@ def slider_row(title: str, moves: int = 21) -> list[str]:
     ]
 
 
+def is_warming_up() -> bool:
+    return any(thread.name == "colorproc-warmup" for thread in threading.enumerate())
+
+
 def first_use(cache_folder: str) -> list[str]:
-    """Opening Segment in a running napari, adding a class, and drawing at a person's pace."""
+    """Opening Segment in a running napari, and drawing once its background work is done."""
     os.environ["NUMBA_CACHE_DIR"] = cache_folder
     viewer, clock, docks = new_viewer(large_image()), Clock(), []
     import napari._qt.qt_main_window  # noqa: F401  (a running napari has loaded its own Qt parts)
@@ -121,13 +125,13 @@ def first_use(cache_folder: str) -> list[str]:
 
     opening = Clock().run(open_segment, lambda: True)
     (dock,) = docks
-    clock.rest(dock)
+    ready = clock.run(tuple, lambda: not dock.is_busy and not is_warming_up())
     clock.rest(dock, dock.classes.add_class)
     preview = clock.run(
         lambda: dock.classes.layers[0].add_rectangles(EXAMPLES[0]), lambda: dock.preview.layer
     )
     clock.rest(dock)
-    return [f"{opening:.0f}", f"{preview:.0f}", f"{clock.longest_hold:.0f}"]
+    return [f"{opening:.0f}", f"{ready / 1000:.1f}", f"{preview:.0f}", f"{clock.longest_hold:.0f}"]
 
 
 def first_preview(path: Path) -> float:
@@ -139,6 +143,7 @@ def first_preview(path: Path) -> float:
     viewer, clock = new_viewer(None), Clock()
     add_layers(viewer, picture_layers(path))
     dock = open_dock(viewer, "Segment")
+    clock.run(tuple, lambda: not dock.is_busy and not is_warming_up())
     clock.rest(dock, dock.classes.add_class)
     region = [[(30_000, 20_000), (31_500, 21_500)]]
     return (
@@ -204,7 +209,7 @@ def leak_rows() -> list[list[object]]:
 
 
 def seconds_to_run(code: str, before: str = "") -> float:
-    timed = f"import time; {before}\nstart = time.perf_counter(); {code}; print(time.perf_counter() - start)"
+    timed = f"from time import perf_counter as now; {before}\nt = now(); {code}; print(now() - t)"
     return min(float(subprocess.check_output([sys.executable, "-c", timed])) for _ in range(3))
 
 
@@ -234,12 +239,19 @@ def main() -> None:
         ]
     print_table(
         "A session's first dock",
-        ["", "opening, ms", "stroke to preview, ms", "longest hold after opening, ms"],
+        [
+            "",
+            "opening, ms",
+            "background work, s",
+            "stroke to preview, ms",
+            "longest hold after opening, ms",
+        ],
         rows,
     )
+    importing = seconds_to_run("import napari_colorproc")
     manifest = "npe2.PluginManifest.from_distribution('napari-colorproc')"
     print(
-        f"\n`import napari_colorproc` takes {1000 * seconds_to_run('import napari_colorproc'):.0f} ms. "
+        f"\n`import napari_colorproc` takes {1000 * importing:.0f} ms. "
         "At its start napari reads only the manifest, in "
         f"{1000 * seconds_to_run(manifest, before='import npe2, yaml'):.0f} ms."
     )

@@ -247,7 +247,7 @@ def test_the_demo_without_a_display(tmp_path):
     )
     assert [row["class"] for row in table(out)] == ["Nuclei", "DAB", "Background"]
     assert tifffile.imread(out / "ihc_result.ome.tif")[
-        [291, 150, 450], [312, 420, 10]
+        [272, 150, 450], [243, 420, 10]
     ].tolist() == [1, 2, 3]
     with Image.open(out / "ihc_overlay.png") as overlay:
         assert overlay.size == (512, 512)

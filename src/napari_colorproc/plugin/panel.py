@@ -16,6 +16,7 @@ from superqt import QCollapsible
 from napari_colorproc.plugin.connections import Connections
 from napari_colorproc.plugin.layers.geometry import unwrapped
 from napari_colorproc.plugin.layers.source import Source
+from napari_colorproc.plugin.warmup import warm_up_napari
 from napari_colorproc.plugin.widgets import basics
 from napari_colorproc.plugin.widgets.basics import column
 from napari_colorproc.plugin.widgets.form import Form
@@ -159,6 +160,7 @@ class Panel(Container):  # type: ignore[type-arg]
         _Lifetime(self)
         self.native.destroyed.connect(partial(_let_go, weakref.ref(self)))
         _open[id(self)] = self
+        QTimer.singleShot(0, warm_up_napari)
 
     def __bool__(self) -> bool:
         return True

@@ -12,7 +12,7 @@ from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.pseudocolor.mapping import pseudocolor
 from napari_colorproc.plugin.layers.history import ROLE
-from napari_colorproc.plugin.layers.results import labels_look
+from napari_colorproc.plugin.layers.results import is_palette, labels_look
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.view import Part
 
@@ -158,11 +158,5 @@ def _hides(layer: Any) -> bool:
 
 def _form(frame: Frame) -> tuple[Any, ...]:
     """What a layer cannot change."""
-    is_palette = bool(frame.classes) and all(c.name == c.color for c in frame.classes or ())
-    return (
-        frame.data.ndim,
-        frame.data.dtype,
-        frame.classes is None,
-        is_palette,
-        frame.look.get("rgb"),
-    )
+    palette = is_palette(frame.classes or ())
+    return frame.data.ndim, frame.data.dtype, frame.classes is None, palette, frame.look.get("rgb")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 from napari.types import LayerDataTuple
-from napari.utils.colormaps import Colormap, DirectLabelColormap
+from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
 from napari_colorproc.core.colors import parse_color
 from napari_colorproc.core.inputs import is_lazy
@@ -23,12 +23,17 @@ _PRIMARY_MAPS = {"red": "red", "lime": "green", "blue": "blue", "white": "gray"}
 
 
 def labels_look(classes: Sequence[LabelClass]) -> dict[str, Any]:
-    colors: dict[Any, Any] = {
-        entry.label: np.array([*parse_color(entry.color), 1]) for entry in classes
-    }
-    is_palette = all(entry.name == entry.color for entry in classes)
-    colormap = DirectLabelColormap(color_dict={None: np.zeros(4), **colors})
-    return {"colormap": colormap, "opacity": 1.0 if is_palette else 0.4}
+    # Not a DirectLabelColormap, for which napari compiles code, in every session.
+    colors = np.zeros((max((entry.label for entry in classes), default=0) + 1, 4))
+    colors[1:] = (0.5, 0.5, 0.5, 1)
+    for entry in classes:
+        colors[entry.label, :3] = parse_color(entry.color)
+    opacity = 1.0 if is_palette(classes) else 0.4
+    return {"colormap": CyclicLabelColormap(colors=colors), "opacity": opacity} if classes else {}
+
+
+def is_palette(classes: Sequence[LabelClass]) -> bool:
+    return bool(classes) and all(entry.name == entry.color for entry in classes)
 
 
 def channel_look(channel: Channel) -> dict[str, Any]:
