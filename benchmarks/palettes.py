@@ -21,9 +21,9 @@ def quantizers(photo: np.ndarray, colors: int) -> dict[str, Callable[[], Any]]:
         "libimagequant": partial(
             imagequant.quantize_pil_image, rgb.convert("RGBA"), dithering_level=0, max_colors=colors
         ),
-        "ours, median cut": partial(cp.quantize, photo, colors, "median_cut"),
+        "ours, median cut": partial(cp.quantize, photo, colors, method="median_cut"),
         "Pillow, median cut": partial(rgb.quantize, colors, Image.Quantize.MEDIANCUT),
-        "ours, octree": partial(cp.quantize, photo, colors, "octree"),
+        "ours, octree": partial(cp.quantize, photo, colors, method="octree"),
         "Pillow, fast octree": partial(rgb.quantize, colors, Image.Quantize.FASTOCTREE),
     }
 

@@ -61,7 +61,7 @@ def merely_read(path: Path) -> float:
 def segment_and_save(path: Path, method: str, smoothing: float) -> tuple[float, float]:
     """Seconds for a batch run, with its table and overlay, and the process's peak megabytes."""
     regions = example_regions() if method == "mixture" else example_regions()[:1]
-    model = cp.fit_color_model(data.immunohistochemistry(), regions, method)
+    model = cp.fit_color_model(data.immunohistochemistry(), regions, method=method)
     recipe = cp.Recipe().then(cp.segment, model=model, smoothing=smoothing)
     with tempfile.TemporaryDirectory(dir=path.parent) as out:
         write_slide(small := Path(out, "small.tif"), 1100)

@@ -118,7 +118,7 @@ def matches(dtype: str) -> Iterator[Match]:
 
     border = {"borderType": cv2.BORDER_REPLICATE}
     for radius in (2, 7, 50) if is_bytes else (7,):
-        width, ours = 2 * radius + 1, partial(cp.smooth, image, radius, "box")
+        width, ours = 2 * radius + 1, partial(cp.smooth, image, radius, method="box")
         if radius == 7:
             peer = partial(ndimage.uniform_filter, image, width, mode="nearest", axes=(0, 1))
             yield Match(f"Box, {width} wide", ours, "scipy", peer, aim(5))

@@ -41,7 +41,7 @@ def strokes(shape=(96, 120)):
 
 
 def model(method="mixture", space="rgb"):
-    return cp.fit_color_model(tissue(), strokes(), method, space)
+    return cp.fit_color_model(tissue(), strokes(), method=method, space=space)
 
 
 GRAY_ONLY = {"pseudocolor", "slice_intensity", "color_labels"}

@@ -55,7 +55,7 @@ def example_regions() -> list[Region]:
 def run_without_viewer(out: Path) -> BatchReport:
     """Write the mask, an overlay and the table that the viewer's demonstration would give."""
     path = sample_path("ihc.png")
-    model = fit_color_model(read_image(path).data, example_regions(), METHOD)
+    model = fit_color_model(read_image(path).data, example_regions(), method=METHOD)
     report = run_batch(Recipe().then(segment, model=model, smoothing=SMOOTHING), path, out)
     if report.failed:
         raise ColorProcError(report.failed.popitem()[1])

@@ -20,7 +20,7 @@ COMMAND = [sys.executable, "-m", "napari_colorproc"]
 
 @pytest.fixture
 def recipe(tmp_path):
-    fitted = cp.fit_color_model(tissue(), strokes(), "mixture", names={1: "=Nuclei"})
+    fitted = cp.fit_color_model(tissue(), strokes(), method="mixture", names={1: "=Nuclei"})
     cp.Recipe().then(cp.segment, model=fitted, smoothing=2, min_size=50).save(
         tmp_path / "recipe.json"
     )

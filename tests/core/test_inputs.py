@@ -28,7 +28,7 @@ from tests.examples import model, row, tissue
             "outside",
         ),
         (
-            lambda: cp.fit_color_model(tissue(), np.ones((96, 120), int), "forest"),
+            lambda: cp.fit_color_model(tissue(), np.ones((96, 120), int), method="forest"),
             "method.*unknown",
         ),
         (lambda: cp.segment(tissue(), model(), tolerance=-1), "tolerance"),

@@ -43,7 +43,7 @@ def test_qupath_classes_and_holes(tmp_path):
 
 
 def test_masks_go_out_as_geojson_and_png_and_come_back(tmp_path):
-    labels = cp.segment(np.stack([tissue(), tissue()[::-1]]), model(), 2.0)
+    labels = cp.segment(np.stack([tissue(), tissue()[::-1]]), model(), tolerance=2.0)
     cp.write_image(tmp_path / "a.geojson", labels)
     regions = cp.read_regions(tmp_path / "a.geojson")
     assert_array_equal(

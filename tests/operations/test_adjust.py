@@ -76,7 +76,7 @@ def test_gamma_hue_saturation_and_complement():
         atol=1e-4,
     )
     assert_array_equal(cp.complement(BYTES), 255 - BYTES)
-    opposite = cp.convert(cp.complement(row((0.4, 0.6, 0.8), dtype=float), "hsi"), "hsi")
+    opposite = cp.convert(cp.complement(row((0.4, 0.6, 0.8), dtype=float), space="hsi"), "hsi")
     assert_allclose(opposite[0, 0], (0.08333, 0.33333, 0.4), atol=1e-5)
 
 
@@ -121,7 +121,9 @@ def test_a_black_channel_keeps_its_gain(method):
 @pytest.mark.parametrize("saturation", [1, 1.5])
 def test_equalizing_flattens_intensity_and_keeps_hue(saturation):
     dark = (RGB**3).astype(np.float32)
-    before, after = (cp.convert(image, "hsi") for image in (dark, cp.equalize(dark, saturation)))
+    before, after = (
+        cp.convert(image, "hsi") for image in (dark, cp.equalize(dark, saturation=saturation))
+    )
     assert_allclose(np.quantile(after[..., 2], (0.1, 0.5, 0.9)), (0.1, 0.5, 0.9), atol=0.005)
     moved = abs((after[..., 0] - before[..., 0] + 0.5) % 1 - 0.5)
     assert moved[after[..., 1] > 0.01].max() < 1e-4
@@ -139,7 +141,7 @@ def test_matching_agrees_with_scikit_image():
         BYTES.astype(float), tissue().astype(float), channel_axis=-1
     )
     assert_allclose(cp.match_histogram(BYTES, tissue()), expected, atol=0.51)
-    matched = cp.match_histogram(RGB, tissue(), "intensity")
+    matched = cp.match_histogram(RGB, tissue(), on="intensity")
     assert np.median(matched.mean(-1)) == pytest.approx(
         np.median(tissue().mean(-1)) / 255, abs=0.005
     )

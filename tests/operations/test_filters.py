@@ -26,17 +26,17 @@ def scipy_smooth(image, method, radius):
 @pytest.mark.parametrize("radius", [0, 1, 4, 45])
 def test_smoothing_agrees_with_scipy(method, radius):
     expected = scipy_smooth(RGB, method, radius)
-    assert_allclose(cp.smooth(RGB, radius, method), expected, atol=2e-6)
-    assert_allclose(cp.smooth(BYTES, radius, method), 255 * expected, atol=0.501)
+    assert_allclose(cp.smooth(RGB, radius, method=method), expected, atol=2e-6)
+    assert_allclose(cp.smooth(BYTES, radius, method=method), 255 * expected, atol=0.501)
     assert_allclose(
-        cp.smooth(BYTES[..., 0] * np.uint16(257), radius, method),
+        cp.smooth(BYTES[..., 0] * np.uint16(257), radius, method=method),
         65535 * expected[..., 0],
         atol=0.6,
     )
 
 
 def test_a_very_wide_box_does_not_overflow():
-    assert (cp.smooth(np.full((9, 2000, 3), 255, np.uint8), 500, "box") == 255).all()
+    assert (cp.smooth(np.full((9, 2000, 3), 255, np.uint8), 500, method="box") == 255).all()
 
 
 def test_smoothing_intensity_alone_and_the_difference():
@@ -44,9 +44,9 @@ def test_smoothing_intensity_alone_and_the_difference():
     hsi = cp.convert(pale, "hsi").astype(float)
     hsi[..., 2] = scipy_smooth(hsi[..., 2], "box", 2)
     expected = cp.convert(hsi, "rgb", source="hsi")
-    assert_allclose(cp.smooth(pale, 2, "box", on="intensity"), expected, atol=1e-5)
+    assert_allclose(cp.smooth(pale, 2, method="box", on="intensity"), expected, atol=1e-5)
     apart = np.linalg.norm(expected - scipy_smooth(pale, "box", 2), axis=-1)
-    assert_allclose(cp.smooth(pale, 2, "box", on="difference"), apart, atol=1e-5)
+    assert_allclose(cp.smooth(pale, 2, method="box", on="difference"), apart, atol=1e-5)
 
 
 def test_a_gap_does_not_darken_its_neighbors():
@@ -89,10 +89,10 @@ def test_gradient_follows_di_zenzo(channels):
     sizes, directions = np.linalg.eigh(tensor)
     magnitude, total = np.sqrt(sizes[..., 1]), np.hypot(dx, dy).sum(-1)
     assert_allclose(cp.color_gradient(image), magnitude, atol=1e-5)
-    assert_allclose(cp.color_gradient(image, "plane_sum"), total, atol=1e-5)
-    assert_allclose(cp.color_gradient(image, "difference"), total - magnitude, atol=1e-5)
+    assert_allclose(cp.color_gradient(image, output="plane_sum"), total, atol=1e-5)
+    assert_allclose(cp.color_gradient(image, output="difference"), total - magnitude, atol=1e-5)
     angle = np.degrees(np.arctan2(directions[..., 1, 1], directions[..., 0, 1]))
-    assert_allclose((cp.color_gradient(image, "angle") - angle + 90) % 180, 90, atol=0.02)
+    assert_allclose((cp.color_gradient(image, output="angle") - angle + 90) % 180, 90, atol=0.02)
     scaled = magnitude / magnitude.max()
     assert_allclose(
         cp.color_gradient(image, normalize=True, threshold=0.4), scaled * (scaled > 0.4), atol=1e-5
@@ -103,7 +103,7 @@ def test_two_channels_make_an_edge_root_two_and_two_times_as_strong():
     image = np.zeros((20, 20, 3), np.uint8)
     image[:, 10:, :2] = image[10:, :, 2] = 255
     for output, ratio in (("magnitude", np.sqrt(2)), ("plane_sum", 2)):
-        edges = cp.color_gradient(image, output)
+        edges = cp.color_gradient(image, output=output)
         assert edges[3, 10] / edges[10, 3] == pytest.approx(ratio)
 
 
@@ -114,7 +114,7 @@ def test_noise():
     assert abs(np.corrcoef(noisy[1:, :, 1].ravel(), noisy[:-1, :, 1].ravel())[0, 1]) < 0.01
     assert (cp.convert(noisy, "hsi").std((0, 1)) > 0.01).all()
     assert (cp.add_noise(flat, 0.05, channels=["G"], seed=2) != noisy).any()
-    specks = cp.add_noise(flat, 0.1, "salt_and_pepper")
+    specks = cp.add_noise(flat, 0.1, method="salt_and_pepper")
     assert_allclose([(specks == 0).mean(), (specks == 1).mean()], 0.05, atol=0.002)
 
 
@@ -132,6 +132,8 @@ def test_jpeg_is_what_pillow_gives_for_the_whole_image():
 
 def test_better_jpeg_2000_is_larger_and_nearer():
     photo = data.coffee()[:200, :200]
-    errors = [cp.compress(photo, q, "jpeg2000", output="delta_e").mean() for q in (20, 90)]
+    errors = [cp.compress(photo, q, format="jpeg2000", output="delta_e").mean() for q in (20, 90)]
     assert errors[0] > 2 * errors[1] > 0
-    assert 2 * cp.compressed_size(photo, 20, "jpeg2000") < cp.compressed_size(photo, 90, "jpeg2000")
+    assert 2 * cp.compressed_size(photo, 20, format="jpeg2000") < cp.compressed_size(
+        photo, 90, format="jpeg2000"
+    )

@@ -18,8 +18,8 @@ def small_blocks(monkeypatch):
 
 @pytest.mark.parametrize("by", ["class", "object"])
 def test_rows_agree_with_regionprops_and_scipy(by):
-    image, labels = tissue(), cp.segment(tissue(), model(), 2.0)
-    rows = cp.measure(image, labels, by, scale=(0.5, 0.25), unit="µm")
+    image, labels = tissue(), cp.segment(tissue(), model(), tolerance=2.0)
+    rows = cp.measure(image, labels, by=by, scale=(0.5, 0.25), unit="µm")
     regions = regionprops(
         label(labels) if by == "object" else labels, image / 255, spacing=(0.5, 0.25)
     )
@@ -49,7 +49,7 @@ def test_rows_agree_with_regionprops_and_scipy(by):
             assert "constant" in ours["note"]
     assert (
         cp.measure(
-            da.from_array(image, 25), da.from_array(labels, 40), by, scale=(0.5, 0.25), unit="µm"
+            da.from_array(image, 25), da.from_array(labels, 40), by=by, scale=(0.5, 0.25), unit="µm"
         )
         == rows
     )
@@ -89,7 +89,7 @@ def test_an_absent_class_gets_an_empty_row_in_each_plane():
     rows = cp.measure(stack, labels, space="raw", names={5_000_000: "x"}, per_plane=True)
     assert [(r["plane"], r["pixels"], r["fraction"]) for r in rows] == [(0, 0, 0), (1, 10, 0.4)]
     assert rows[1]["mean_Channel 6"] == pytest.approx(stack[1, :2, :, 5].mean())
-    assert cp.measure(stack, 0 * labels, "object", space="raw") == []
+    assert cp.measure(stack, 0 * labels, by="object", space="raw") == []
 
 
 def test_coherence_vector_and_histogram_comparisons():

@@ -81,7 +81,7 @@ def test_every_depth_gives_the_maps_own_entries(image):
 def test_limits_gamma_and_special_colors(dtype):
     values = np.array([[5, 10, 35, 110, 120]], dtype)
     result = cp.pseudocolor(
-        values, ["black", "white"], (10, 110), gamma=0.5, under="blue", over="red"
+        values, ["black", "white"], limits=(10, 110), gamma=0.5, under="blue", over="red"
     )
     assert result[0].tolist() == [[0, 0, 255], [0, 0, 0], [128] * 3, [255] * 3, [255, 0, 0]]
 
@@ -136,12 +136,12 @@ def test_a_value_on_a_threshold_goes_up():
 
 def test_quantile_and_otsu_bands():
     assert np.bincount(
-        cp.slice_intensity(RAMP, 4, "quantiles", output="labels").ravel()
+        cp.slice_intensity(RAMP, 4, method="quantiles", output="labels").ravel()
     ).tolist() == [0, 64, 64, 64, 64]
     camera = data.camera()
     expected = 1 + np.digitize(camera, filters.threshold_multiotsu(camera, 4), right=True)
-    assert_array_equal(cp.slice_intensity(camera, 4, "otsu", output="labels"), expected)
-    assert len(np.unique(cp.slice_intensity(camera, 12, "otsu", output="labels"))) == 12
+    assert_array_equal(cp.slice_intensity(camera, 4, method="otsu", output="labels"), expected)
+    assert len(np.unique(cp.slice_intensity(camera, 12, method="otsu", output="labels"))) == 12
 
 
 def test_composite_stretches_and_tints_each_band():

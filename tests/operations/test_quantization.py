@@ -19,7 +19,7 @@ PHOTO = data.astronaut()[::3, ::3]
 @pytest.mark.parametrize("colors", [2, 19, 300, 4096])
 @pytest.mark.parametrize("space", ["rgb", "oklab"])
 def test_each_pixel_takes_its_exactly_nearest_color(method, colors, space):
-    indexed = cp.quantize(PHOTO, colors, method, space=space)
+    indexed = cp.quantize(PHOTO, colors, method=method, space=space)
     assert len(indexed.palette) <= colors
     assert indexed.indices.dtype == (np.uint8 if colors <= 256 else np.uint16)
     assert_array_equal(indexed.to_rgb(), indexed.palette[indexed.indices])
@@ -42,7 +42,7 @@ def test_a_large_image_is_mapped_exactly_too():
 def test_few_colors_come_back_unchanged(method, dtype):
     colors = np.random.default_rng(0).random((16, 3)) * {"u1": 255, "u2": 65535}.get(dtype, 1)
     image = colors.astype(dtype)[noise((20, 20)) % 16]
-    result = cp.quantize(image, 16, method, space="oklab").to_rgb()
+    result = cp.quantize(image, 16, method=method, space="oklab").to_rgb()
     assert result.dtype == image.dtype
     assert_array_equal(result, image)
 
@@ -70,7 +70,7 @@ def test_close_grays_each_map_to_themselves():
 
 def test_fixed_palettes_and_one_learned_from_a_region():
     assert_array_equal(cp.quantize(PHOTO, palette="web_safe").to_rgb(), np.rint(PHOTO / 51) * 51)
-    uniform = cp.quantize(PHOTO, 256, "uniform").palette
+    uniform = cp.quantize(PHOTO, 256, method="uniform").palette
     assert [len(np.unique(column)) for column in uniform.T] == [8, 8, 4]
     image = row((9, 9, 9), (200, 0, 0), (0, 0, 250))
     assert cp.quantize(image, samples=np.array([[1, 1, 0]])).palette.tolist() == [
@@ -78,7 +78,7 @@ def test_fixed_palettes_and_one_learned_from_a_region():
         [200, 0, 0],
     ]
     assert cp.quantize(
-        row(*[(1, 2, 3)] * 3, *[(9, 9, 9)] * 2, (250, 0, 0)), 2, "popularity"
+        row(*[(1, 2, 3)] * 3, *[(9, 9, 9)] * 2, (250, 0, 0)), 2, method="popularity"
     ).palette.tolist() == [[1, 2, 3], [9, 9, 9]]
 
 
@@ -94,7 +94,9 @@ def test_quality_against_scikit_learn_and_pillow():
         ("octree", Image.Quantize.FASTOCTREE),
     ):
         peer = Image.fromarray(PHOTO).quantize(256, theirs, dither=Image.Dither.NONE).convert("RGB")
-        assert psnr(PHOTO, cp.quantize(PHOTO, 256, ours).to_rgb()) >= psnr(PHOTO, np.array(peer))
+        assert psnr(PHOTO, cp.quantize(PHOTO, 256, method=ours).to_rgb()) >= psnr(
+            PHOTO, np.array(peer)
+        )
 
 
 @pytest.mark.parametrize(("colors", "least"), [(16, 29.57), (256, 39.87)])

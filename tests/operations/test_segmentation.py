@@ -42,12 +42,12 @@ def test_distances_follow_their_definitions(method):
         "box": lambda: (abs(pixels - mean) / samples.std(axis=0, ddof=1)).max(axis=1),
         "delta_e": lambda: color.deltaE_ciede2000(pixels, np.broadcast_to(mean, pixels.shape)),
     }[method]().reshape(50, 60)
-    fitted = cp.fit_color_model(image, marks, method)
+    fitted = cp.fit_color_model(image, marks, method=method)
     distance = cp.color_distance(image, fitted)
     close = np.isclose(distance, expected, atol=0.02 if method == "delta_e" else 1e-5)
     assert close.mean() > 0.999  # CIEDE2000 jumps between opposite hues
     cut = float(np.median(expected))
-    assert_array_equal(cp.segment(image, fitted, cut), distance <= cut)
+    assert_array_equal(cp.segment(image, fitted, tolerance=cut), distance <= cut)
 
 
 def test_three_standard_deviations_cover_97_percent():
@@ -75,7 +75,7 @@ def test_mixture_takes_two_shades_and_not_what_lies_between():
     shades = np.random.default_rng(0).normal(0, 3, (40, 40, 3)) + np.repeat(
         [[200, 40, 40], [40, 40, 200]], 20, axis=0
     )
-    fitted = cp.fit_color_model(shades.astype(np.uint8), np.ones((40, 40), bool), "mixture")
+    fitted = cp.fit_color_model(shades.astype(np.uint8), np.ones((40, 40), bool), method="mixture")
     assert cp.segment(row((200, 40, 40), (40, 40, 200), (120, 40, 120)), fitted).tolist() == [
         [1, 1, 0]
     ]
@@ -86,7 +86,7 @@ def test_mixture_takes_two_shades_and_not_what_lies_between():
 @pytest.mark.parametrize("space", ["rgb", "hsi", "lab", "cmyk"])
 def test_a_flat_sample_takes_its_color_and_refuses_blue(method, size, space):
     image = row(*[(200, 30, 30)] * size, (0, 0, 255))
-    fitted = cp.fit_color_model(image, np.array([[1] * size + [0]]), method, space)
+    fitted = cp.fit_color_model(image, np.array([[1] * size + [0]]), method=method, space=space)
     assert np.isfinite(cp.color_distance(image, fitted)).all()
     assert cp.segment(image, fitted).tolist() == [[1] * size + [0]]
 
@@ -94,7 +94,7 @@ def test_a_flat_sample_takes_its_color_and_refuses_blue(method, size, space):
 @pytest.mark.parametrize("method", ["mahalanobis", "mixture"])
 def test_a_gray_sample_refuses_color_of_the_same_brightness(method):
     grays = row(*[(v, v, v) for v in range(110, 140)])
-    fitted = cp.fit_color_model(grays, np.ones((1, 30), bool), method)
+    fitted = cp.fit_color_model(grays, np.ones((1, 30), bool), method=method)
     assert cp.segment(row((128, 128, 128), (129, 128, 128), (250, 60, 60)), fitted).tolist() == [
         [1, 1, 0]
     ]
@@ -109,11 +109,11 @@ def test_hue_is_circular_in_a_model(space, method):
         return cp.convert(row(*[(60, 30, d) for d in degrees], dtype=float), "rgb", source="lch")
 
     samples = colors(*[350, 10] * 20, 0)
-    fitted = cp.fit_color_model(samples, np.ones((1, 41), bool), method, space)
+    fitted = cp.fit_color_model(samples, np.ones((1, 41), bool), method=method, space=space)
     hue, turn = (2, 1) if space == "lch" else (0, 360)
     assert (fitted.classes[0].mean[hue] * turn + 180) % 360 == pytest.approx(180, abs=0.1)
     assert fitted.classes[0].sd[hue] * turn == pytest.approx(10, abs=1.2)
-    assert cp.segment(colors(0, 180), fitted, 7).tolist() == [[1, 0]]
+    assert cp.segment(colors(0, 180), fitted, tolerance=7).tolist() == [[1, 0]]
 
 
 @pytest.mark.parametrize("channels", [1, 2, 4, 7])
@@ -123,7 +123,9 @@ def test_raw_channels(channels):
     image = image[..., 0] if channels == 1 else image
     marks = np.zeros((30, 40), int)
     marks[:5, :10], marks[:5, 30:] = 1, 2
-    labels = cp.segment(image, cp.fit_color_model(image, marks, "mixture", "raw"), smoothing=1)
+    labels = cp.segment(
+        image, cp.fit_color_model(image, marks, method="mixture", space="raw"), smoothing=1
+    )
     assert_array_equal(labels, np.broadcast_to(1 + (np.arange(40) >= 20), (30, 40)))
 
 
@@ -151,14 +153,15 @@ def test_cleanup_agrees_with_scipy_across_chunks(seed, size, share):
     filled = kept | ((holes > 0) & (np.bincount(holes.ravel()) <= size)[holes])
     lazy = da.from_array(mask.astype(np.uint8), chunks=23)
     assert_array_equal(
-        cp.threshold_channel(lazy, 0, 0.5, space="raw", min_size=size, fill_holes=size), filled
+        cp.threshold_channel(lazy, 0, threshold=0.5, space="raw", min_size=size, fill_holes=size),
+        filled,
     )
 
 
 def test_a_thin_object_that_crosses_many_tiles_is_kept():
     mask = np.zeros((20, 3000), np.uint8)
     mask[5, 100:2101] = mask[12, 100:2099] = 1
-    labels = cp.threshold_channel(mask, 0, 0.5, space="raw", min_size=2000)
+    labels = cp.threshold_channel(mask, 0, threshold=0.5, space="raw", min_size=2000)
     assert labels.sum(axis=1)[[5, 12]].tolist() == [2001, 0]
 
 
@@ -215,16 +218,22 @@ def test_slicing_by_cube_and_sphere():
         ("euclidean", 0.1765, np.linalg.norm(apart, axis=-1)),
     ):
         expected = np.where((inside <= size)[..., None], image, 128)
-        assert_array_equal(cp.slice_colors(image, cp.color_model(center, method), size), expected)
+        assert_array_equal(
+            cp.slice_colors(image, cp.color_model(center, method=method), tolerance=size), expected
+        )
 
 
 def test_slicing_keeps_the_boundary_and_paints_the_rest():
     image, black = row((51, 0, 0), (52, 0, 0)), cp.color_model("black")
-    assert cp.slice_colors(image, black, 0.2, rest="color", rest_color="b").tolist() == [
+    assert cp.slice_colors(image, black, tolerance=0.2, rest="color", rest_color="b").tolist() == [
         [[51, 0, 0], [0, 0, 255]]
     ]
-    assert cp.slice_colors(image, black, 0.2, rest="desaturated")[0, 1].tolist() == [16, 16, 16]
-    assert cp.slice_colors(image, black, 0.2, rest="transparent", invert=True)[
+    assert cp.slice_colors(image, black, tolerance=0.2, rest="desaturated")[0, 1].tolist() == [
+        16,
+        16,
+        16,
+    ]
+    assert cp.slice_colors(image, black, tolerance=0.2, rest="transparent", invert=True)[
         0, :, 3
     ].tolist() == [0, 255]
 
@@ -264,7 +273,9 @@ def test_samples_on_a_pyramid_read_only_the_tiles_under_them():
 
 def test_dask_samples_give_the_same_model():
     assert (
-        cp.fit_color_model(da.from_array(tissue(), 31), da.from_array(strokes(), 50), "mixture")
+        cp.fit_color_model(
+            da.from_array(tissue(), 31), da.from_array(strokes(), 50), method="mixture"
+        )
         == model()
     )
 

@@ -65,7 +65,7 @@ def test_a_map_is_a_colormap_on_the_same_values_and_editing_floods_nothing(dock,
     maps.view.setCurrentIndex(maps.view.model().index(0))
     for gamma in (0.5, 2, 1):
         made.form["gamma"].value = gamma
-        expected = cp.pseudocolor(GRAY, "batlow", (GRAY.min(), GRAY.max()), gamma=gamma)
+        expected = cp.pseudocolor(GRAY, "batlow", limits=(GRAY.min(), GRAY.max()), gamma=gamma)
         assert_array_equal(shown(made), expected)
     assert len(AVAILABLE_COLORMAPS) == before
     (layer,) = applied(made)
@@ -192,7 +192,7 @@ def test_compare_puts_the_methods_in_the_grid(dock, viewer):
         "Median cut",
         "k-means",
     ]
-    assert_array_equal(viewer.layers[3].data, cp.quantize(tissue(), 16, "octree").to_rgb())
+    assert_array_equal(viewer.layers[3].data, cp.quantize(tissue(), 16, method="octree").to_rgb())
     click(made.compare_button)
     settle(viewer)
     assert (viewer.canvas.grid.enabled, len(viewer.layers)) == (False, 2)

@@ -131,7 +131,7 @@ def test_painted_labels_with_undo(dock, viewer):
     labels = viewer.add_labels(strokes() * np.uint8(2))
     made = dock("Segment")
     expected = cp.segment(
-        tissue(), cp.fit_color_model(tissue(), labels.data, "mixture"), smoothing=1
+        tissue(), cp.fit_color_model(tissue(), labels.data, method="mixture"), smoothing=1
     )
     assert_array_equal(shown(made), expected)
     assert len(made.classes.rows) == 3

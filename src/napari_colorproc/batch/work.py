@@ -49,16 +49,34 @@ class Run:
         return self.result if self.result.kind == "rgb" else self.source
 
     def piece(self, block: Window) -> Piece:
-        pixels, before = (windows.read(r.levels[0], block) for r in (self.result, self.source))
-        measured = pixels if self.measured is self.result else before
-        _, counted = self.measured.accept(measured)
+        pixels = windows.read(self.result.levels[0], block)
+        tally, small = NOTHING, None
+        if (place := overlay.thumbnail_part(self.source.shape, block)) is not None:
+            small = np.empty(
+                (*windows.shape_of(place[1]), self.source.levels[0].shape[-1]), self.source.dtype
+            )
+        # Chunk by chunk, as the file has them: they are still in its cache, and need no copy.
+        chunks = getattr(self.source.levels[0], "chunks", None)
+        for part in windows.split(block, chunks[:-1]) if chunks else [block]:
+            before = windows.read(self.source.levels[0], part)
+            tally += self._tally(part, before, pixels[windows.relative(part, block)])
+            if (
+                place
+                and small is not None
+                and (own := overlay.thumbnail_part(self.source.shape, part))
+            ):
+                small[windows.relative(own[1], place[1])] = before.reshape(before.shape[-3:])[
+                    own[0]
+                ]
+        return Piece(pixels, tally, small)
+
+    def _tally(self, window: Window, before: Array, after: Array) -> Tally:
+        measured, counted = self.measured.accept(after if self.measured is self.result else before)
         if self.result.area is not None:
-            inside = self.result.area.mask(block, self.source.downsample(0))
+            inside = self.result.area.mask(window, self.source.downsample(0))
             counted = inside if counted is None else counted & inside
-        labels = pixels[..., 0] if self.result.kind == "labels" else None
-        part = overlay.thumbnail_part(self.source.shape, block)
-        small = None if part is None else before.reshape(before.shape[-3:])[part[0]].copy()
-        return Piece(pixels, Tally.of(self.measured, measured, labels, counted), small)
+        labels = after[..., 0] if self.result.kind == "labels" else None
+        return Tally.of(self.measured, measured, labels, counted)
 
 
 class _Collector(WindowedArray):

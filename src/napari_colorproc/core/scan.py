@@ -87,9 +87,13 @@ def require_pixels(count: float) -> None:
 def _gather(raster: Raster, most: int, index: int) -> tuple[Array, int]:
     shape = raster.level_shape(index)
     total = _covered_pixels(raster, index)
-    if total > most and (raster.area is not None or raster.alpha or raster.dtype.kind == "f"):
+    is_all_valid = raster.area is None and not raster.alpha and raster.dtype.kind != "f"
+    if total > most and not is_all_valid:
         total = sum(scan(raster, _count_valid, index))
     stride = _stride(math.ceil(total / most), shape)
+    source = raster.levels[index]
+    if is_all_valid and isinstance(source, np.ndarray) and source.flags.c_contiguous:
+        return raster.accept(source.reshape(-1, raster.channels)[::stride])[0], total
 
     def pick(block: Block) -> tuple[Array, Array, int]:
         local, positions = _lattice(block.window, shape, stride)

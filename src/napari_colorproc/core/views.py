@@ -99,16 +99,20 @@ class ChunkedArray(WindowedArray):
         raise NotImplementedError
 
     def read(self, window: Window) -> Array:
-        out = np.empty((*windows.shape_of(window), self.shape[-1]), self.dtype)
-
-        def fill(part: Window) -> None:
+        def held(part: Window) -> Array:
             starts = tuple(p.start - p.start % n for p, n in zip(part, self._block, strict=True))
             sides = zip(starts, self._block, self.shape, strict=False)
             chunk = tuple(slice(start, min(start + size, end)) for start, size, end in sides)
-            pixels = self._remembered(starts, chunk)
-            out[windows.relative(part, window)] = pixels[windows.relative(part, chunk)]
+            return self._remembered(starts, chunk)[windows.relative(part, chunk)]
 
-        parallel_map(fill, windows.split(window, self._block))
+        def fill(part: Window) -> None:
+            out[windows.relative(part, window)] = held(part)
+
+        parts = windows.split(window, self._block)
+        if len(parts) == 1:
+            return held(window)
+        out = np.empty((*windows.shape_of(window), self.shape[-1]), self.dtype)
+        parallel_map(fill, parts)
         return out
 
     def _remembered(self, key: tuple[int, ...], chunk: Window) -> Array:
@@ -116,7 +120,7 @@ class ChunkedArray(WindowedArray):
             if key in self._cache:
                 self._cache.move_to_end(key)
                 return self._cache[key]
-        pixels = self.load(chunk)
+        pixels = windows.frozen(self.load(chunk))
         with self._lock:
             self._cache[key] = pixels
             if len(self._cache) > self._capacity:

@@ -162,7 +162,7 @@ def slice_layer(
     model = (
         _model(source, color, method, space)
         if isinstance(color, Layer)
-        else color_model(color, method, space)
+        else color_model(color, method=method, space=space)
     )
     return _run(source, Plan([Step.of(slice_colors, model=model, **options)], "sliced"))
 

@@ -64,7 +64,7 @@ def channel_colors(channel: Channel, count: int = 256) -> Array:
 
 
 def _colored(values: Array, channel: Channel) -> Array:
-    rgb = pseudocolor(values, channel_colors(channel), (channel.low, channel.high))
+    rgb = pseudocolor(values, channel_colors(channel), limits=(channel.low, channel.high))
     blank = np.isnan(values)
     return np.concatenate([rgb, np.uint8(255) * ~blank[..., None]], axis=-1) if blank.any() else rgb
 

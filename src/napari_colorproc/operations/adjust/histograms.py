@@ -124,8 +124,8 @@ def _map_intensity(raster: Raster, fit: Any, saturation: float) -> ImageLike:
 @operation
 def equalize(
     image: ImageLike,
-    saturation: Annotated[float, Range(0, 100, slider_high=3, step=0.01)] = 1.0,
     *,
+    saturation: Annotated[float, Range(0, 100, slider_high=3, step=0.01)] = 1.0,
     curve: CurveLike | None = None,
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
@@ -161,10 +161,10 @@ Reference: TypeAlias = Annotated[Distribution, BeforeValidator(_read_reference)]
 def match_histogram(
     image: ImageLike,
     reference: Reference,
+    *,
     on: Annotated[
         str, titled(rgb="Each channel", intensity="Intensity alone"), Title("Match")
     ] = "rgb",
-    *,
     curves: Annotated[tuple[CurveLike, ...], Field(min_length=1)] | None = None,
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,

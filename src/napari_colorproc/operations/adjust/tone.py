@@ -109,10 +109,10 @@ def rotate_hue(
 @operation
 def complement(
     image: ImageLike,
+    *,
     space: Annotated[
         str, titled(rgb="RGB, exact", hsi="HSI, approximate"), Title("Color space")
     ] = "rgb",
-    *,
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
     within: Within = None,

@@ -84,8 +84,8 @@ def _coded_pieces(core: Window, shape: tuple[int, ...], format: str) -> list[tup
 def compress(
     image: ImageLike,
     quality: Quality = 75,
-    format: Format = "jpeg",
     *,
+    format: Format = "jpeg",
     output: Annotated[
         str, titled(rgb="The picture", delta_e="Error map (ΔE)"), Title("Show")
     ] = "rgb",
@@ -128,8 +128,8 @@ def compress(
 def compressed_size(
     image: ImageLike,
     quality: Quality = 75,
-    format: Format = "jpeg",
     *,
+    format: Format = "jpeg",
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
 ) -> int:

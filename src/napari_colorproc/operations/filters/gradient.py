@@ -31,8 +31,8 @@ _ANGLE_COLORS = ("red", "yellow", "lime", "cyan", "blue", "magenta", "red")
 @operation
 def color_gradient(
     image: ImageLike,
-    output: Annotated[str, titled(**_OUTPUTS), Title("Show")] = "magnitude",
     *,
+    output: Annotated[str, titled(**_OUTPUTS), Title("Show")] = "magnitude",
     threshold: Annotated[float, Range(0, 1e15, slider_high=2, step=0.01)] = 0.0,
     normalize: Annotated[bool, Title("Scale to 0..1")] = False,
     maximum: Annotated[float, Range(1e-30, 1e30)] | None = None,

@@ -37,8 +37,8 @@ _Filter: TypeAlias = Callable[[Tile, Array], Array]
 def smooth(
     image: ImageLike,
     radius: Annotated[float, Range(0, 500, "px", slider_high=20, step=0.1)] = 2.0,
-    method: Annotated[str, titled(gaussian="Gaussian", box="Box", disk="Disk")] = "gaussian",
     *,
+    method: Annotated[str, titled(gaussian="Gaussian", box="Box", disk="Disk")] = "gaussian",
     on: On = "rgb",
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
@@ -91,8 +91,8 @@ def _average(tile: Tile, values: Array, method: str, radius: float) -> Array:
 def sharpen(
     image: ImageLike,
     amount: Annotated[float, Range(0, 100, slider_high=2, step=0.01)] = 1.0,
-    neighbors: Literal[4, 8] = 4,
     *,
+    neighbors: Literal[4, 8] = 4,
     on: On = "rgb",
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,

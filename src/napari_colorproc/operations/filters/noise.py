@@ -20,10 +20,10 @@ from napari_colorproc.operations.randomness import Seed, uniform_at
 def add_noise(
     image: ImageLike,
     amount: Annotated[float, Range(0, 1, slider_high=0.5, step=0.005)] = 0.05,
+    *,
     method: Annotated[
         str, titled(gaussian="Gaussian", salt_and_pepper="Salt and pepper")
     ] = "gaussian",
-    *,
     channels: Sequence[int | str] | None = None,
     seed: Seed = 0,
     white_level: WhiteLevel = None,

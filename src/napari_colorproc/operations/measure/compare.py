@@ -33,9 +33,9 @@ Coherent: TypeAlias = Annotated[
 @declared
 def coherence_vector(
     image: ImageLike,
+    *,
     bins: Bins = 4,
     min_size: Coherent = 25,
-    *,
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
     within: Within = None,
@@ -77,9 +77,9 @@ def coherence_vector(
 def compare_colors(
     image: ImageLike,
     other: ImageLike,
+    *,
     bins: Bins = 4,
     min_size: Coherent = 25,
-    *,
     other_within: Within = None,
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
@@ -104,7 +104,12 @@ def compare_colors(
     vectors = []
     for each, part in ((image, within), (other, other_within)):
         counts = coherence_vector(
-            each, bins, min_size, white_level=white_level, channel_axis=channel_axis, within=part
+            each,
+            bins=bins,
+            min_size=min_size,
+            white_level=white_level,
+            channel_axis=channel_axis,
+            within=part,
         )
         require_pixels(counts.sum())
         vectors.append(counts / counts.sum())

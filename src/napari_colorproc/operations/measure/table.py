@@ -43,12 +43,12 @@ _Size: TypeAlias = Annotated[float, Range(1e-30, 1e30)]
 def measure(
     image: ImageLike,
     labels: Any = None,
+    *,
     by: Annotated[
         str,
         titled(**{"class": "Each class or region", "object": "Each connected object"}),
         Title("Rows"),
     ] = "class",
-    *,
     space: FeatureSpace = "rgb",
     names: Mapping[int, str] | None = None,
     scale: tuple[_Size, _Size] = (1.0, 1.0),

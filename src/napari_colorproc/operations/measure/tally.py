@@ -9,6 +9,8 @@ from napari_colorproc.core.jit import kernel
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.windows import Array, frozen
 
+_FEW_LABELS = 12
+
 
 @dataclass
 class Tally:
@@ -29,7 +31,10 @@ class Tally:
             pixels = pixels.astype(np.float32)
         sums = np.zeros((int(labels.max(initial=0)) + 1, 4))
         flat = frozen(pixels).reshape(-1, pixels.shape[-1])
-        _add_runs(flat, 1 if raster.channels >= 3 else 0, frozen(labels).reshape(-1), sums)
+        if flat.dtype == np.uint8 and flat.shape[1] == 3 and len(sums) <= _FEW_LABELS:
+            _add_bytes(flat.reshape(-1), frozen(labels).reshape(-1), sums)
+        else:
+            _add_runs(flat, 1 if raster.channels >= 3 else 0, frozen(labels).reshape(-1), sums)
         return cls(sums)
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -49,6 +54,23 @@ class Tally:
 
 
 NOTHING = Tally(np.zeros((1, 4)))
+
+
+@kernel
+def _add_bytes(flat: Array, labels: Array, sums: Array) -> None:
+    """A pass for each label, which vectorizes, and so does not mind a speckled mask."""
+    for start in range(0, len(labels), 8192):
+        run, colors = labels[start : start + 8192], flat[3 * start :]
+        for label in range(len(sums)):
+            count = red = green = blue = np.int32(0)
+            for i in range(len(run)):
+                inside = np.int32(-1 if run[i] == np.uint8(label) else 0)
+                count = np.int32(count - inside)
+                red = np.int32(red + (inside & colors[3 * i]))
+                green = np.int32(green + (inside & colors[3 * i + 1]))
+                blue = np.int32(blue + (inside & colors[3 * i + 2]))
+            for column, total in enumerate((count, red, green, blue)):
+                sums[label, column] += total
 
 
 @kernel

@@ -34,10 +34,10 @@ MOST_BANDS = 255
 def slice_intensity(
     image: ImageLike,
     bands: Annotated[int, Range(2, MOST_BANDS, slider_high=16)] = 8,
+    *,
     method: Annotated[
         str, titled(even="Even bands", quantiles="Equal areas", otsu="Multi-Otsu")
     ] = "even",
-    *,
     thresholds: Annotated[tuple[float, ...] | None, StoredUnits()] = None,
     limits: Limits = None,
     percentiles: Percentiles = None,

@@ -45,8 +45,8 @@ def open_gray(
 def pseudocolor(
     image: ImageLike,
     lut: LutLike = "viridis",
-    limits: Limits = None,
     *,
+    limits: Limits = None,
     percentiles: Percentiles = None,
     gamma: Gamma = 1.0,
     reverse: bool = False,

@@ -90,8 +90,8 @@ class IndexedImage:
 def gray_to_indexed(
     image: ImageLike,
     colors: Annotated[int, Range(1, 65536)] = 256,
-    lut: LutLike = "gray",
     *,
+    lut: LutLike = "gray",
     white_level: WhiteLevel = None,
 ) -> IndexedImage:
     """Scale a gray image to the indices 0 to colors − 1, rounding to nearest.

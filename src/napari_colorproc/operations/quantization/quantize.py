@@ -112,9 +112,9 @@ def palette_colors(palette: Any) -> Array:
 def quantize(
     image: ImageLike,
     colors: Annotated[int, Range(2, MOST_COLORS, slider_high=256)] = 256,
+    *,
     method: QuantizeMethod = "kmeans",
     dither: Dither = "none",
-    *,
     space: Annotated[str, titled(rgb="RGB", oklab="Oklab"), Title("Color space")] = "rgb",
     palette: Palette = None,
     samples: Place = None,

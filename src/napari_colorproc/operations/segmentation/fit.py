@@ -60,9 +60,9 @@ class Samples:
 def fit_color_model(
     image: ImageLike,
     samples: Any,
+    *,
     method: Method = "mahalanobis",
     space: FeatureSpace = "rgb",
-    *,
     names: Mapping[int, str] | None = None,
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
@@ -214,7 +214,7 @@ def one_level(features: Features, pixels: Array, step: float) -> Array:
 
 @declared
 def color_model(
-    color: Any, method: Method = "euclidean", space: FeatureSpace = "rgb"
+    color: Any, *, method: Method = "euclidean", space: FeatureSpace = "rgb"
 ) -> ColorModel:
     """Make a model of one center color, with no samples.
 

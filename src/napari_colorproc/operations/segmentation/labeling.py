@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_colorproc.core import planes
 from napari_colorproc.core.inputs import ImageLike
+from napari_colorproc.core.jit import kernel
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.parameters import Help, Range, Title
 from napari_colorproc.core.raster import Raster
@@ -86,7 +87,10 @@ def decide_tile(channels: int, reach: float, codes: Array, tile: Tile, out: Arra
     stored = tile.pixels.reshape(-1, tile.pixels.shape[-1])
     with np.errstate(invalid="ignore", over="ignore"):  # the runner blanks NaN and infinity
         if reach:
-            out[..., 0] = codes[_pooled_classes(rule, tile, stored, channels, reach)]
+            evidence = _pooled_evidence(rule, tile, stored, channels, reach)
+            _choose(
+                evidence, tile.core[0].start, tile.core[1].start, codes, out.reshape(out.shape[:2])
+            )
         elif isinstance(rule, ModelRule) and rule.is_one_pass(stored):
             rule.decide(stored, codes, out.reshape(-1))
         else:
@@ -94,7 +98,7 @@ def decide_tile(channels: int, reach: float, codes: Array, tile: Tile, out: Arra
                 rule.decide(pixels, codes, target[:, 0])
 
 
-def _pooled_classes(rule: Rule, tile: Tile, stored: Array, channels: int, reach: float) -> Array:
+def _pooled_evidence(rule: Rule, tile: Tile, stored: Array, channels: int, reach: float) -> Array:
     shape = tile.pixels.shape[:2]
     parts = [rule.evidence(pixels) for (pixels,) in planes.batches(stored)]
     evidence = np.concatenate(parts, axis=1).reshape(-1, *shape)
@@ -104,11 +108,24 @@ def _pooled_classes(rule: Rule, tile: Tile, stored: Array, channels: int, reach:
     # Where every pixel is assigned, there is no "unassigned" to pool.
     pooled = evidence if evidence[0].any() else evidence[1:]
     smoothing.pool(pooled, guide, reach / tile.downsample, rule.contrast)
+    return evidence
 
-    none, best, *others = evidence[:, tile.core[0], tile.core[1]]
-    winners, assigned = np.ones(best.shape, np.uint8), best.copy()
-    for index, share in enumerate(others, start=2):
-        winners += (share > best) * (np.uint8(index) - winners)
-        best = np.maximum(best, share)
-        assigned += share
-    return np.asarray(winners * (assigned >= none))
+
+@kernel
+def _choose(evidence: Array, top: int, left: int, codes: Array, out: Array) -> None:
+    """Each pixel's class with the most evidence, unless that for none outweighs all together."""
+    width = out.shape[1]
+    best, assigned = np.empty(width, np.float32), np.empty(width, np.float32)
+    for y in range(len(out)):
+        winners = out[y]
+        for x in range(width):
+            best[x], assigned[x] = -1, 0
+        for index in range(1, len(evidence)):
+            shares, code = evidence[index, top + y][left:], codes[index]
+            for x in range(width):
+                winners[x] = code if shares[x] > best[x] else winners[x]
+                best[x] = max(best[x], shares[x])
+                assigned[x] += shares[x]
+        none, code = evidence[0, top + y][left:], codes[0]
+        for x in range(width):
+            winners[x] = code if none[x] > assigned[x] else winners[x]

@@ -149,8 +149,8 @@ def fit_ranges(
 def threshold_channel(
     image: ImageLike,
     channel: int | str = 0,
-    threshold: float | None = None,
     *,
+    threshold: float | None = None,
     space: FeatureSpace = "rgb",
     invert: Annotated[Invert, Title("Select below")] = False,
     smoothing: Smoothing = 0.0,

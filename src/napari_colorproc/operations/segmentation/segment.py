@@ -84,9 +84,9 @@ def _rule(model: ColorModel, features: Features, tolerance: float | None) -> Mod
 def segment(
     image: ImageLike,
     model: ColorModel,
+    *,
     tolerance: Tolerance = None,
     smoothing: Smoothing = 0.0,
-    *,
     min_size: MinSize = 0,
     fill_holes: FillHoles = 0,
     white_level: WhiteLevel = None,
@@ -159,9 +159,9 @@ def color_distance(
 def slice_colors(
     image: ImageLike,
     model: ColorModel,
+    *,
     tolerance: Tolerance = None,
     smoothing: Smoothing = 0.0,
-    *,
     rest: Rest = "gray",
     rest_color: Annotated[Color, Title("Color")] = "black",
     invert: bool = False,

@@ -7,7 +7,7 @@ hardly grows with the reach. It flows slowly where the image changes, so outline
 import numpy as np
 
 from napari_colorproc.core.fastmath import ONE, ZERO, f32
-from napari_colorproc.core.jit import kernel
+from napari_colorproc.core.jit import inline, kernel
 from napari_colorproc.core.windows import Array
 
 _FIRST_STEP = 2.0
@@ -46,14 +46,15 @@ def _diffuse(values: Array, guide: Array, plan: list[tuple[int, float]], stop: f
     return values
 
 
-@kernel
+@inline
 def _conductance(
     guide: Array, row: int, other: int, shift: int, share: float, stop: float, out: Array
 ) -> None:
     """The share that flows between each pixel of `row` and the one `shift` on in `other`."""
-    out[:] = ZERO
+    for x in range(len(out)):
+        out[x] = ZERO
     for channel in range(len(guide)):
-        here, there = guide[channel, row], guide[channel, other, shift:]
+        here, there = guide[channel, row], guide[channel, other][shift:]
         for x in range(len(out)):
             out[x] += (here[x] - there[x]) * (here[x] - there[x])
     for x in range(len(out)):
@@ -71,7 +72,7 @@ def _flow_across(values: Array, guide: Array, step: int, share: float, stop: flo
     for row in range(values.shape[1]):
         _conductance(guide, row, row, step, share, stop, conductance)
         for plane in range(len(values)):
-            here, there = values[plane, row], values[plane, row, step:]
+            here, there = values[plane, row], values[plane, row][step:]
             for x in range(pairs):
                 from_right[x] = conductance[x] * (there[x] - here[x])
             for x in range(len(here)):
@@ -81,19 +82,20 @@ def _flow_across(values: Array, guide: Array, step: int, share: float, stop: flo
 @kernel
 def _flow_down(values: Array, guide: Array, step: int, share: float, stop: float) -> None:
     count, height, width = values.shape
-    conductance = np.empty(width, np.float32)
+    conductance, gained = np.empty(width, np.float32), np.empty(width, np.float32)
     flows_up = np.zeros((count, step, width), np.float32)
     for row in range(height):
-        if row + step < height:
-            _conductance(guide, row, row + step, 0, share, stop, conductance)
+        below = row + step if row + step < height else row  # from itself, nothing flows
+        _conductance(guide, row, below, 0, share, stop, conductance)
         for plane in range(count):
-            here, lost = values[plane, row], flows_up[plane, row % step]
-            if row + step >= height:
-                for x in range(width):
-                    here[x] -= lost[x]
-                continue
-            there = values[plane, row + step]
+            here, there, lost = (
+                values[plane, row],
+                values[plane, below],
+                flows_up[plane, row % step],
+            )
             for x in range(width):
-                gained = conductance[x] * (there[x] - here[x])
-                here[x] += gained - lost[x]
-                lost[x] = gained
+                gained[x] = conductance[x] * (there[x] - here[x])
+            for x in range(width):
+                here[x] += gained[x] - lost[x]
+            for x in range(width):
+                lost[x] = gained[x]

@@ -90,8 +90,8 @@ class ExploreDock(Dock):
         if not self.plane.plot.outlines:
             self.figures.say("")
             raise NotYet("Draw around colors in the two-channel plot to select their pixels.")
-        space, axes = self.form["space"].value, (self.plane.x.value, self.plane.y.value)
-        channels = axes if space == RAW else tuple(self.plane.x.titles[axis] for axis in axes)
+        space, axes = self.form["space"].value, (self.plane.x_axis.value, self.plane.y_axis.value)
+        channels = axes if space == RAW else tuple(self.plane.x_axis.titles[axis] for axis in axes)
         step = Step.of(
             select_lasso,
             outlines=self.plane.plot.outlines,
@@ -120,7 +120,9 @@ class ExploreDock(Dock):
         self.more.put(options)
         self.pages.turn_to("plane")
         self.arrange(source)
-        for axis, key in zip((self.plane.x, self.plane.y), options["channels"], strict=True):
+        for axis, key in zip(
+            (self.plane.x_axis, self.plane.y_axis), options["channels"], strict=True
+        ):
             axis.put(find_channel(channels_of(source, options["space"]), key))
         self.plane.plot.set_outlines(options["outlines"])
 

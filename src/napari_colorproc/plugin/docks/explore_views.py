@@ -44,24 +44,29 @@ _MOST_HISTOGRAMS = 16
 class PlaneView(Form):
     def __init__(self) -> None:
         super().__init__()
-        self.x, self.y = Choose(), Choose()
+        self.x_axis, self.y_axis = Choose(), Choose()
         self.add(
-            "axes", "X and Y", row(self.x, self.y), "Hue with saturation or chroma is a wheel."
+            "axes",
+            "X and Y",
+            row(self.x_axis, self.y_axis),
+            "Hue with saturation or chroma is a wheel.",
         )
         self.plot = self.add("plot", None, ColorPlot())
         self._space = ""
-        for axis in (self.x, self.y):
+        for axis in (self.x_axis, self.y_axis):
             axis.changed.connect(self._axes_changed)
 
     def offer(self, space: str, names: Sequence[str]) -> None:
-        if (space, list(names)) != (self._space, list(self.x.titles.values())):
+        if (space, list(names)) != (self._space, list(self.x_axis.titles.values())):
             self._space = space
-            for axis, usual in zip((self.x, self.y), _USUAL_AXES.get(space, (0, 1)), strict=True):
+            for axis, usual in zip(
+                (self.x_axis, self.y_axis), _USUAL_AXES.get(space, (0, 1)), strict=True
+            ):
                 axis.offer(dict(enumerate(names)), min(usual, len(names) - 1))
             self.plot.set_outlines([])
 
     def drawing(self, space: str) -> Drawing:
-        axes = (self.x.value, self.y.value)
+        axes = (self.x_axis.value, self.y_axis.value)
 
         def draw(raster: Raster, learned: Any) -> Update:
             plane = ColorPlane(Features.of(raster, space), *axes)

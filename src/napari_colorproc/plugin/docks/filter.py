@@ -62,7 +62,7 @@ class CompressionForm(OperationForm):
             )
             raster = source.raster
             quality = Quality.of(picture.before, picture.after, picture.counted, raster.white)
-            size = compressed_size(raster, options["quality"], options["format"])
+            size = compressed_size(raster, options["quality"], format=options["format"])
             ratio = math.prod(raster.shape) * raster.channels * raster.dtype.itemsize / size
             return partial(
                 self.figures.say,

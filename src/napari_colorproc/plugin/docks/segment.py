@@ -51,7 +51,7 @@ class SegmentDock(Dock):
         self.output = form.add(
             "output", "Result", Choose(_OUTPUTS), "What the preview shows, and Apply makes."
         )
-        self.label = form.add(
+        self.from_class = form.add(
             "label",
             "From",
             Choose({None: "The best class"}),
@@ -94,7 +94,7 @@ class SegmentDock(Dock):
             self.output.value,
             self.form.values("smoothing", "rest", "rest_color", "invert"),
         )
-        label = self.label.value
+        label = self.from_class.value
         build = page.modeller(source, always_cut=output == "slice_colors")
 
         def plan(raster: Raster) -> Plan:
@@ -108,7 +108,7 @@ class SegmentDock(Dock):
 
                 def report(_: Sequence[Step]) -> None:
                     made.show({})
-                    self.label.offer({None: "The best class"} | names)
+                    self.from_class.offer({None: "The best class"} | names)
 
                 return Plan([step], "distance", report=report)
             if output == "slice_colors":
@@ -148,7 +148,7 @@ class SegmentDock(Dock):
         if is_model:
             page.restore(options)
             self.output.put(step.operation)
-            self.label.offer({None: ""} | {c.label: c.name for c in options["model"].classes})
+            self.from_class.offer({None: ""} | {c.label: c.name for c in options["model"].classes})
         else:
             page.restore(step, source)
         self.form.put(options)
@@ -159,7 +159,9 @@ class SegmentDock(Dock):
         patch = np.ones((40, 40, raster.levels[0].shape[-1]), raster.dtype)
         small = Raster((patch,), raster.kind, raster.alpha, raster.white_level)
         corner = Region.polygon([(0, 0), (0, 30), (30, 30), (30, 0)])
-        model = fit_color_model(small, corner, "mixture", "rgb" if raster.kind == "rgb" else RAW)
+        model = fit_color_model(
+            small, corner, method="mixture", space="rgb" if raster.kind == "rgb" else RAW
+        )
         Tally.of(small, patch, segment(small, model, smoothing=1).levels[0][()][..., 0], None)
 
     def follow_layers(self) -> None:

@@ -257,7 +257,9 @@ class CenterForm(ModelForm):
             is_color = raster.kind == "rgb"
             center = _striking_color(raster) if exact is None else exact
             model = loaded or color_model(
-                center * (raster.white if is_color and space == RAW else 1), method, space
+                center * (raster.white if is_color and space == RAW else 1),
+                method=method,
+                space=space,
             )
 
             def show(shares: Mapping[int, str]) -> None:
