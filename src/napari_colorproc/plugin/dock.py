@@ -112,6 +112,9 @@ class Dock(Panel):
         """Set the fields to a step's options."""
         raise NotImplementedError
 
+    def previewed_channel(self) -> int:
+        return 0
+
     def file_actions(self) -> list[tuple[str, Callable[[], object]]]:
         return [
             ("Save result…", lambda: self._with_plan(self._ask_to_save)),
@@ -134,6 +137,12 @@ class Dock(Panel):
 
     def keep(self, layers: Any) -> None:
         self.applied = add_layers(self.viewer, layers)
+        if len(self.applied) > 1 and self.applied[-1].blending != "additive":
+            # Each channel would hide the one below, so only that of the preview shows.
+            front = self.applied[min(self.previewed_channel(), len(self.applied) - 1)]
+            for layer in self.applied:
+                layer.visible = layer is front
+            self.viewer.layers.selection.active = front
         self.worker.cancel()
         self._is_resting = True  # the preview would only cover the same pixels
         self.preview.set_visible(False)

@@ -1,7 +1,7 @@
 """The Batch dock: a recipe on a folder."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from napari_colorproc.plugin.widgets.basics import Text, button, column, row
 from napari_colorproc.plugin.widgets.fields import Choose, Number
 from napari_colorproc.plugin.worker import Job, Update
 from napari_colorproc.recipe.recipe import Recipe
-from napari_colorproc.recipe.steps import all_steps
+from napari_colorproc.recipe.steps import Step
 
 _FORMATS = {"tif": "OME-TIFF", "zarr": "OME-Zarr", "png": "PNG", "geojson": "QuPath GeoJSON"}
 _GIVEN = "given"
@@ -91,6 +91,7 @@ class BatchDock(Panel):
         self.refit_form: RefitForm | None = None
         self._given: tuple[Recipe, str] | None = None
         self.inputs.textChanged.connect(self._say_what_is_next)
+        self.out.textChanged.connect(self._say_what_is_next)
         self.choice.changed.connect(self._show_recipe)
         self.follow_layers()
         self.choice.put(self.viewer.layers.selection.active)
@@ -173,10 +174,7 @@ class BatchDock(Panel):
         history = None if chosen in (None, _GIVEN) else History.of(chosen)
         recipe = history.recipe if history else self._given[0] if self._given else None
         self.refit_form = None if recipe is None else RefitForm(recipe)
-        names = (
-            [step.operation.replace("_", " ") for step in all_steps(recipe.steps)] if recipe else []
-        )
-        self.steps.say(" → ".join(names))
+        self.steps.say(_in_words(recipe.steps) if recipe else "")
         if self.refit_form is not None:
             self._refits.layout().addWidget(self.refit_form)
         self._say_what_is_next()
@@ -188,7 +186,7 @@ class BatchDock(Panel):
             return "Add a folder of images."
         return "Click Run." if self.out.text().strip() else "Choose the folder for the results."
 
-    def _say_what_is_next(self) -> None:
+    def _say_what_is_next(self, *_: object) -> None:
         if not self.long_worker.is_busy:
             self.status.say(self._next_words())
 
@@ -221,3 +219,12 @@ class BatchDock(Panel):
 
     def _open_folder(self) -> None:
         QDesktopServices.openUrl(QUrl.fromLocalFile(self.out.text().strip()))
+
+
+def _in_words(steps: Sequence[Step]) -> str:
+    return " → ".join(
+        step.operation.replace("_", " ")
+        + (f" (within {_in_words(step.within_result.steps)})" if step.within_result else "")
+        + " (within a region)" * (step.within is not None)
+        for step in steps
+    )

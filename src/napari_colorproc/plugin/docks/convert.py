@@ -89,6 +89,9 @@ class ConvertDock(Dock):
             )
         return lambda _: plan
 
+    def previewed_channel(self) -> int:
+        return int(self.channel.value)
+
     def restore(self, step: Step) -> None:
         task = (
             "gray"

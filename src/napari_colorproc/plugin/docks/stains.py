@@ -188,6 +188,9 @@ class StainsDock(Dock):
         if self.stain.value != before:
             self.refresh()
 
+    def previewed_channel(self) -> int:
+        return int(self.stain.value)
+
     def restore(self, step: Step) -> None:
         options = step.changed(refit=True).arguments
         stains, preset = options["stains"], options["stains"] and _preset_of(options["stains"])

@@ -40,7 +40,8 @@ def channel_look(channel: Channel) -> dict[str, Any]:
     colormap: Any = (
         _PRIMARY_MAPS.get(channel.colors[-1]) if channel.colors[:-1] == ("black",) else None
     )
-    look = {"blending": "additive"} if colormap in ("red", "green", "blue") else {}
+    # Red hides what lies below, and green and blue add to it, so the three show the picture.
+    look = {"blending": "additive"} if colormap in ("green", "blue") else {}
     if colormap is None:
         colors = [(*parse_color(color), 1) for color in channel.colors]
         colormap = Colormap(colors, controls=channel.stops, name=f"colorproc {channel.name}")
