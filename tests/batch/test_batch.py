@@ -251,3 +251,9 @@ def test_the_demo_without_a_display(tmp_path):
     ].tolist() == [1, 2, 3]
     with Image.open(out / "ihc_overlay.png") as overlay:
         assert overlay.size == (512, 512)
+
+
+def test_earlier_results_are_not_taken_for_inputs(tmp_path, recipe):
+    path = save(tmp_path / "in/a.png", tissue())
+    for name in ("first", "second"):
+        assert cp.run_batch(recipe, path.parent, path.parent / name).done == [path]

@@ -89,3 +89,17 @@ def test_the_api_loads_neither_napari_nor_qt():
         "assert not {'napari', 'qtpy', 'magicgui'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_second_image_shares_the_white_level_only_with_its_dtype():
+    deep = tissue() * np.uint16(16)
+    np.testing.assert_array_equal(cp.match_histogram(deep, deep, white_level=4080), deep)
+    assert cp.color_difference(deep, tissue(), white_level=4080).max() < 1e-3
+    assert cp.compare_colors(deep, tissue(), white_level=4095)["histogram_distance"] == 0
+
+
+def test_values_on_the_wrong_scale_are_refused():
+    with pytest.raises(cp.ColorProcError, match="runs from 0 to 1"):
+        cp.select_ranges(tissue(), {"R": (100, 200)})
+    with pytest.raises(cp.ColorProcError, match="stored values"):
+        cp.separate_stains(tissue(), "H-DAB", background=(0.9, 0.9, 0.9))

@@ -344,3 +344,41 @@ def test_public_files_have_their_sizes_and_transparency(public_data):
     for name in ("tbbn0g04", "tbbn2c16", "tbbn3p08", "tbrn2c08"):
         picture = read(f"pngsuite/{name}.png")
         assert picture.data[[0, 16], [0, 16], 3].tolist() == [0, picture.white_level]
+
+
+@pytest.mark.parametrize("options", [{"imagej": True}, {"ome": True}, {"metadata": None}])
+def test_a_stack_that_was_cut_short_is_refused(tmp_path, options):
+    tifffile.imwrite(path := tmp_path / "a.tif", np.stack([RGB] * 3), photometric="rgb", **options)
+    path.write_bytes(path.read_bytes()[:18_000])
+    with pytest.raises(cp.ColorProcError, match="truncated"):
+        cp.read_image(path)
+
+
+def test_frames_written_one_by_one_and_a_composite_in_another_order(tmp_path):
+    for frame in (RGB, RGB[::-1]):
+        tifffile.imwrite(tmp_path / "a.tif", frame, append=True)
+    assert_array_equal(cp.read_image(tmp_path / "a.tif").data, [RGB, RGB[::-1]])
+    luts = [np.outer(color, np.arange(256)).astype(np.uint8) for color in np.eye(3)[[2, 0, 1]]]
+    about = {"axes": "CYX", "mode": "composite", "LUTs": luts}
+    tifffile.imwrite(
+        tmp_path / "b.tif", np.moveaxis(RGB, -1, 0)[[2, 0, 1]], imagej=True, metadata=about
+    )
+    assert_array_equal(cp.read_image(tmp_path / "b.tif").data, RGB)
+
+
+def test_sizes_depths_and_types_that_need_care(tmp_path):
+    sizes = {"PhysicalSizeX": 500, "PhysicalSizeXUnit": "nm", "PhysicalSizeY": 0.5}
+    tifffile.imwrite(tmp_path / "a.ome.tif", RGB, metadata=sizes)
+    assert cp.read_image(tmp_path / "a.ome.tif").scale == (500, 500)
+    (tmp_path / "b.jp2").write_bytes(
+        imagecodecs.jpeg2k_encode(RGB * np.uint16(16), bitspersample=12)
+    )
+    assert cp.read_image(tmp_path / "b.jp2").white_level == 4095
+    labels = noise((3, 40, 50)).astype(np.int64)
+    cp.write_image(tmp_path / "c.tif", labels, labels=True, scale=(3, 0.5, 0.25), unit="µm")
+    assert_array_equal(cp.read_image(tmp_path / "c.tif").data, labels)
+    assert cp.read_image(tmp_path / "c.tif").scale == (3, 0.5, 0.25)
+    with pytest.raises(cp.ColorProcError, match="32 bits"):
+        cp.write_image(tmp_path / "d.tif", labels << 40, labels=True)
+    with pytest.warns(cp.ColorProcWarning, match="gray stack"):
+        cp.smooth(labels, white_level=255)

@@ -158,3 +158,16 @@ def test_public_palettes_have_their_sizes(public_data):
         for p in public_data.glob("luts/*/*")
     }
     assert {name: found[name] for name in sizes} == sizes
+
+
+def test_hex_lists_with_stops_short_forms_and_slips(tmp_path):
+    lut = read(tmp_path, "a.csv", "0,#000\n0.2,#ffffff\n1,#ff0")
+    assert_allclose(lut.at(np.array([0.2, 0.6])), [(1, 1, 1), (1, 1, 0.5)], atol=0.01)
+    with pytest.raises(cp.ColorProcError, match="line 2"):
+        read(tmp_path, "a.csv", "#ff0000\n#00ff0g\n#0000ff")
+
+
+def test_a_12_bit_palette_keeps_its_brightness(tmp_path):
+    indexed = cp.quantize(np.uint16([[(4095, 0, 0), (4095,) * 3]]), white_level=4095)
+    cp.write_lut(tmp_path / "a.gpl", indexed)
+    assert cp.read_lut(tmp_path / "a.gpl").colors.tolist() == [[1, 0, 0], [1, 1, 1]]

@@ -81,3 +81,14 @@ def test_text_stays_text_in_a_table(tmp_path):
     assert (tmp_path / "a.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     rows = list(csv.reader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines()))
     assert rows[1] == ["'=1+1", "-2.5", 'µm², "x"', ""]
+
+
+def test_a_region_of_a_time_lapse_lands_on_its_frame(tmp_path):
+    box = {"left": 0, "top": 0, "right": 2, "bottom": 2}
+    ImagejRoi(roitype=ROI_TYPE.RECT, t_position=3, z_position=1, **box).tofile(tmp_path / "a.roi")
+    assert cp.read_regions(tmp_path / "a.roi")[0].to_mask((4, 5, 5)).sum((1, 2)).tolist() == [
+        0,
+        0,
+        4,
+        0,
+    ]

@@ -4,6 +4,7 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_colorproc as cp
@@ -128,3 +129,15 @@ def test_the_script_reproduces_the_result_and_text_stays_text(tmp_path):
     exec(recipe.to_python(path), found := {})
     assert_array_equal(found["result"], cp.segment(tissue(), fitted) * (tissue()[..., 2] > 150))
     assert found["recipe"] == cp.Recipe.from_json(recipe.to_json()) == recipe
+
+
+def test_files_that_state_their_depth_keep_it(tmp_path):
+    deep = tissue().astype(np.uint16)
+    tifffile.imwrite(tmp_path / "12.ome.tif", deep * 16, metadata={"SignificantBits": 12})
+    tifffile.imwrite(tmp_path / "16.ome.tif", deep * 257)
+    recipe = cp.Recipe().then(cp.segment, model=model())
+    assert_array_equal(
+        recipe.fitted_to(tmp_path / "12.ome.tif").run(tmp_path / "16.ome.tif"), recipe.run(tissue())
+    )
+    with pytest.warns(cp.ColorProcWarning, match="another depth"):
+        recipe.fitted_to(tmp_path / "16.ome.tif").run(tmp_path / "12.ome.tif")

@@ -4,6 +4,7 @@ import glob
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from napari_colorproc.batch.ledger import LEDGER_FOLDER
 from napari_colorproc.io.files import PathLike
 from napari_colorproc.io.images import IMAGE_ENDINGS
 
@@ -35,5 +36,6 @@ def _walk(path: Path, out: Path) -> Iterator[Path]:
         return
     for child in sorted(path.iterdir()):
         is_linked_folder = child.is_symlink() and child.is_dir() and not _is_zarr(child)
-        if not (child.name.startswith(".") or child.resolve() == out or is_linked_folder):
+        holds_results = child.resolve() == out or (child / LEDGER_FOLDER).is_dir()
+        if not (child.name.startswith(".") or holds_results or is_linked_folder):
             yield from _walk(child, out)

@@ -12,7 +12,7 @@ from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.io.files import PARTIAL_ENDING, remove, write_text
 
 TABLE = "results.csv"
-_FOLDER = ".colorproc"
+LEDGER_FOLDER = ".colorproc"
 
 
 def digest(text: str) -> str:
@@ -34,7 +34,7 @@ class Entry:
 
 class Ledger:
     def __init__(self, out: Path, settings: str, endings: Sequence[str]) -> None:
-        self.out, self.scratch = out, out / _FOLDER
+        self.out, self.scratch = out, out / LEDGER_FOLDER
         self._settings, self._endings = settings, endings
         if (out / TABLE).exists() and not self.scratch.is_dir():
             raise ColorProcError(

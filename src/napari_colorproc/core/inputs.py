@@ -12,6 +12,7 @@ from napari_colorproc.core.areas import Area, MaskArea, Union
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
 from napari_colorproc.core.raster import Delivery, Raster
+from napari_colorproc.core.threads import warn
 from napari_colorproc.core.white import default_white_level
 
 ImageLike: TypeAlias = Any
@@ -72,6 +73,12 @@ def as_raster(
 def describe_image(image: ImageLike, channel_axis: int | None = -1) -> Raster:
     """An image for which nothing is needed yet, not even a white level."""
     return _with_white(_describe(image, "any", channel_axis, None), None, checked=False)
+
+
+def white_for(other: ImageLike, image: ImageLike, white_level: float | None) -> float | None:
+    """The white level of a second image: that given for the first, if their dtypes agree."""
+    first, second = (each[0] if _is_pyramid(each) else each for each in (image, other))
+    return white_level if getattr(first, "dtype", None) == getattr(second, "dtype", None) else None
 
 
 def as_area(where: Within, raster: Raster, argument: str) -> Area:
@@ -167,6 +174,10 @@ def _describe(image: Any, needs: Needs, channel_axis: int | None, channels: int 
             "the last axis. If the channels are on another axis, pass channel_axis. For a gray "
             'stack or other bands, segmentation takes space="raw".'
         )
+
+    is_last = channel_axis == -1 and channels is None and levels[0].ndim > 2
+    if is_last and count > max(16, min(levels[0].shape[-3:-1])):
+        warn(f"image is read as {count} channels. If it is a gray stack, pass channel_axis=None.")
 
     added = max(0, 3 - levels[0].ndim)
     color = needs in _UNIT_NEEDS and count in (3, 4)

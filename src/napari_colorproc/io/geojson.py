@@ -27,7 +27,10 @@ def from_corner_xy(points: Any) -> Array:
 
 def parse_geojson(text: str) -> list[Region]:
     try:
-        return [_region(feature) for feature in _features(json.loads(text))]
+        features = list(_features(json.loads(text)))
+        # QuPath names every plane but the first.
+        is_stack = any("plane" in feature["geometry"] for feature in features)
+        return [_region(feature, is_stack) for feature in features]
     except json.JSONDecodeError as error:
         raise ColorProcError(f"line {error.lineno} is not valid JSON: {error.msg}.") from None
     except (KeyError, TypeError, AttributeError) as error:
@@ -44,17 +47,17 @@ def _features(node: Any) -> Iterator[dict[str, Any]]:
         yield node
 
 
-def _region(feature: dict[str, Any]) -> Region:
+def _region(feature: dict[str, Any], is_stack: bool) -> Region:
     properties = feature.get("properties") or {}
     kind = properties.get("classification") or {}
     kind = {"name": kind} if isinstance(kind, str) else kind
     color = kind.get("color", kind.get("colorRGB", properties.get("color")))
     if isinstance(color, int):  # older versions pack it
         color = f"#{color & 0xFFFFFF:06x}"
-    plane = feature["geometry"].get("plane")
+    plane = feature["geometry"].get("plane") or {}
     return Region(
         shapes=tuple(
-            _shapes(feature["geometry"], (plane.get("t", 0), plane.get("z", 0)) if plane else ())
+            _shapes(feature["geometry"], (plane.get("t", 0), plane.get("z", 0)) if is_stack else ())
         ),
         name=str(properties.get("name") or ""),
         class_name=str(kind.get("name") or ": ".join(kind.get("names", ()))),

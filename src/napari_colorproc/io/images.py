@@ -11,7 +11,7 @@ from napari_colorproc.io.picture import Contents, Picture
 from napari_colorproc.io.tiff import is_large_tiff, read_tiff
 
 IMAGE_ENDINGS = (
-    *(".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".jp2"),
+    *(".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".gif", ".webp", ".jp2"),
     *(".tif", ".tiff", ".btf", ".svs", ".ndpi", ".scn", ".qptiff", ".zarr"),
 )
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

@@ -55,7 +55,8 @@ def _split(text: str) -> list[Line]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith(("#", "//", "%", "sep=")) and not _HEX.match(line)
+    is_color = _HEX.match(line) or re.fullmatch(r"#(?=\w*\d)\w{3,8}", line)  # perhaps mistyped
+    return line.startswith(("#", "//", "%", "sep=")) and not is_color
 
 
 def _numbers(cells: list[str]) -> list[float]:
@@ -68,7 +69,10 @@ def _is_hex_list(lines: list[Line]) -> bool:
 
 def _from_hex(lines: list[Line]) -> Array:
     colors: list[bytes] = []
+    stops: list[float] = []
     for number, cells in lines:
+        cells = [re.sub(r"^#(\w)(\w)(\w)$", r"#\1\1\2\2\3\3", cell) for cell in cells]
+        stops += _numbers([cell for cell in cells[:1] if not _HEX.fullmatch(cell)])
         found = [bytes.fromhex(match[1]) for cell in cells if (match := _HEX.fullmatch(cell))]
         if colors and not found:
             raise ColorProcError(f"line {number} holds no color: {' '.join(cells)[:40]!r}.")
@@ -76,7 +80,21 @@ def _from_hex(lines: list[Line]) -> Array:
     if not colors:
         where = f"line {lines[-1][0]} and those before it have" if lines else "it has"
         raise ColorProcError(f"{where} no colors. Each line needs red, green and blue, or hex.")
-    return np.array([list(color) for color in colors]) / 255
+    values = np.array([list(color) for color in colors]) / 255
+    return _at_stops(values, np.array(stops)) if len(stops) == len(colors) else values
+
+
+def _rise(stops: Array) -> bool:
+    return bool((np.diff(stops) >= 0).all() and (len(stops) == 1 or stops[-1] > stops[0]))
+
+
+def _at_stops(colors: Array, stops: Array) -> Array:
+    """Colors at uneven stops, as an even table. Stops that were merely rounded count as even."""
+    steps = np.diff(stops)
+    if not len(steps) or not _rise(stops) or np.ptp(steps) <= max(0.1 * steps.mean(), 0.011):
+        return colors
+    even = np.linspace(stops[0], stops[-1], max(_RESAMPLED, len(colors)))
+    return np.column_stack([np.interp(even, stops, column) for column in colors.T])
 
 
 def _from_numbers(lines: list[Line]) -> Array:
@@ -87,14 +105,14 @@ def _from_numbers(lines: list[Line]) -> Array:
     ):
         start -= 1  # a damaged first row is not a title
     header, rows = lines[start - 1][1] if start else [], lines[start:]
-    if [cell for cell in rows[0][1] if cell] == ["0", "1", "2"] and rows[0][1][0] == "":
+    if rows[0][1] in (["", *"012"], ["", *"0123"]):
         rows = rows[1:]  # pandas numbers the columns, and leaves the corner empty
     model = max((cells for _, cells in rows[:3]), key=lambda cells: len(_numbers(cells)))
     numeric = [i for i, cell in enumerate(model) if to_number(cell) is not None]
     values = np.array([_row(number, cells, numeric) for number, cells in rows])
 
     named = {m[1].lower(): i for i, cell in enumerate(header) if (m := _COLUMN.fullmatch(cell))}
-    rises = len(numeric) > 3 and bool((np.diff(values[:, 0]) > 0).all())
+    rises = len(numeric) > 3 and _rise(values[:, 0])
     if (
         len(named) == 3
         and all(i in numeric for i in named.values())
@@ -111,19 +129,7 @@ def _from_numbers(lines: list[Line]) -> Array:
             )
         columns = [1, 2, 3] if is_index else [0, 1, 2]
     colors = scaled(values[:, columns], [number for number, _ in rows])
-    steps = np.diff(values[:, 0])
-    if (
-        rises
-        and 0 not in columns
-        and len(steps)
-        and np.ptp(steps) > 0.1 * steps.mean()
-        and np.ptp(steps) > 0.011
-    ):
-        even = np.linspace(
-            values[0, 0], values[-1, 0], max(_RESAMPLED, len(colors))
-        )  # uneven stops
-        return np.column_stack([np.interp(even, values[:, 0], column) for column in colors.T])
-    return colors
+    return _at_stops(colors, values[:, 0]) if rises and 0 not in columns else colors
 
 
 def _row(number: int, cells: list[str], numeric: list[int]) -> list[float]:

@@ -102,7 +102,7 @@ def write_lut(path: PathLike, lut: Any, *, layout: Literal["raw", "icol", "text"
         Which of ImageJ's three layouts a ``.lut`` gets.
     """
     ending = Path(path).suffix.lower()
-    table = as_lut(read_lut_like(lut.palette if isinstance(lut, IndexedImage) else lut))
+    table = as_lut(read_lut_like(lut.to_lut() if isinstance(lut, IndexedImage) else lut))
     if ending not in LUT_ENDINGS:
         raise ColorProcError(f"path ends in {ending!r}. Choose from {', '.join(LUT_ENDINGS)}.")
     if layout not in ("raw", "icol", "text"):

@@ -53,10 +53,13 @@ def read_ome_zarr(path: Path) -> Contents:
     count = levels[0].shape[-1]
     is_rgba = count == 4 and names[3:] == ("Alpha",)
     is_rgb = colors[:3] == RGB_COLORS if any(colors) else levels[0].dtype == np.uint8
+    tops = {entry.get("window", {}).get("max") for entry in described}
+    is_shallow = levels[0].dtype == np.uint16 and tops in ({1023}, {4095}, {16383})
     return Contents(
         levels,
         is_rgb and (count == 3 or is_rgba),
         Calibration.of(list(sizes), sizes),
+        white_level=float(tops.pop()) if is_shallow else None,
         channel_names=names if len(names) == count and all(names) else (),
     )
 

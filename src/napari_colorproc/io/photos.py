@@ -11,7 +11,7 @@ from napari_colorproc.io import color_models
 from napari_colorproc.io.picture import Calibration, Contents
 
 MOST_PIXELS = 1 << 30
-_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "WEBP", "JPEG2000", "PPM", "TIFF")
+_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "WEBP", "JPEG2000", "TIFF")
 _ANIMATED = ("GIF", "WEBP", "PNG")
 _ORIENTATION = 274
 
@@ -25,7 +25,7 @@ def read_photo(path: Path) -> Contents:
                 f"the limit of {MOST_PIXELS:,} for {image.format}. Save it as a tiled TIFF."
             )
         profile = image.info.get("icc_profile")
-        pixels = _deep_pixels(path, image)
+        pixels = _deep_pixels(path, image) if frames == 1 else None
         if pixels is None:
             pixels = _frames(image, frames)
         if image.mode == "CMYK":
@@ -33,8 +33,17 @@ def read_photo(path: Path) -> Contents:
         elif pixels.shape[-1] == 2:
             pixels = color_models.from_gray_and_alpha(pixels)
         pixels = color_models.upright(pixels, image.getexif().get(_ORIENTATION))
+        white = _jpeg_2000_white(path) if image.format == "JPEG2000" else None
     axes = ("t", "y", "x")[-(pixels.ndim - 1) :]
-    return Contents([pixels], pixels.shape[-1] > 1, Calibration.of(axes, {}), profile=profile)
+    return Contents(
+        [pixels], pixels.shape[-1] > 1, Calibration.of(axes, {}), white, profile=profile
+    )
+
+
+def _jpeg_2000_white(path: Path) -> float:
+    data = path.read_bytes()
+    bits = (data[data.index(b"\xff\x4f\xff\x51") + 42] & 0x7F) + 1  # the first channel's Ssiz
+    return 2.0**bits - 1
 
 
 def _open(path: Path) -> Any:

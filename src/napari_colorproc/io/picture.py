@@ -33,7 +33,11 @@ class Calibration:
     @classmethod
     def of(cls, axes: Sequence[str], sizes: dict[str, tuple[float, str | None]]) -> "Calibration":
         known = [sizes.get(axis, (1.0, None)) for axis in axes]
-        return cls(tuple(axes), tuple(s for s, _ in known), tuple(short_unit(u) for _, u in known))
+        scale, units = [size for size, _ in known], [short_unit(unit) for _, unit in known]
+        if units[-2] in _METERS and units[-1] in _METERS:  # an area needs one unit for both
+            scale[-2] = float(f"{scale[-2] * _METERS[units[-2]] / _METERS[units[-1]]:.15g}")
+            units[-2] = units[-1]
+        return cls(tuple(axes), tuple(scale), tuple(units))
 
 
 UNIT_NAMES = {
@@ -51,6 +55,7 @@ UNIT_NAMES = {
     "min": "minute",
     "h": "hour",
 }
+_METERS: dict[Any, float] = {"Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 0.01, "m": 1}
 
 
 def short_unit(unit: object) -> str | None:
@@ -152,6 +157,10 @@ class Picture:
 
 def contents_of(picture: Picture) -> Contents:
     return picture._contents
+
+
+def states_white(picture: Picture) -> bool:
+    return picture._contents.white_level is not None
 
 
 def raster_of(picture: Picture) -> Raster:

@@ -27,6 +27,8 @@ _TILE = 512
 _BLOCK = 2048
 _FACTOR = 4
 _COARSEST_SIDE = 1024
+_OME_TYPES = {"bool": "uint8", "float16": "float32", "int64": "int32", "uint64": "uint32"}
+"""OME has none of the first, which are saved as the second."""
 
 
 def block_bands(level: Any) -> list[list[Window]]:
@@ -58,7 +60,7 @@ class _Pyramid:
 
     def __init__(self, raster: Raster, partial: Path) -> None:
         self._is_labels = raster.kind == "labels" or raster.dtype.kind == "b"
-        self.dtype = np.dtype(np.uint8) if raster.dtype.kind == "b" else raster.dtype
+        self.dtype = np.dtype(_OME_TYPES.get(raster.dtype.name, raster.dtype))
         self.levels: list[Any] = [raster.levels[0]]
         while max((shape := self.levels[-1].shape)[-3:-1]) > _COARSEST_SIDE:
             coarser = (
@@ -73,7 +75,10 @@ class _Pyramid:
         """`use` of each block's pixels, a row of blocks at a time."""
 
         def visit(block: Window) -> R:
-            pixels = windows.read(self.levels[index], block).astype(self.dtype, copy=False)
+            given = windows.read(self.levels[index], block)
+            pixels = given.astype(self.dtype, copy=False)
+            if pixels.itemsize < given.itemsize and (pixels != given).any():
+                raise ColorProcError("image holds integers past 32 bits, which OME files cannot.")
             if index + 1 < len(self.levels):
                 plane = (slice(p.start // _FACTOR, math.ceil(p.stop / _FACTOR)) for p in block[-2:])
                 self.levels[index + 1].write((*block[:-2], *plane), self._reduced(pixels))
@@ -101,10 +106,6 @@ class _Pyramid:
 
 @contextmanager
 def _pyramid_of(raster: Raster, partial: Path) -> Iterator[_Pyramid]:
-    if len(raster.shape) > 4:
-        raise ColorProcError(
-            f"image has shape {raster.shape}, but OME files hold only time, z, y and x."
-        )
     pyramid = _Pyramid(raster, partial)
     try:
         yield pyramid

@@ -55,8 +55,6 @@ def _from_imagej(data: bytes, name: str) -> Region:
     roi = ImagejRoi.frombytes(data)
     places = (roi.t_position, roi.z_position or roi.position)
     at = tuple(place - 1 if place > 0 else None for place in places) if any(places) else ()
-    # A time-lapse with no z keeps its frames along the last leading axis.
-    at = at[:1] if at and at[1] is None else at
     return Region(
         shapes=tuple(_imagej_shapes(roi, at)),
         name=roi.name or name,

@@ -1,6 +1,7 @@
 """Saving images and masks."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ def write_image(
     image: ImageLike,
     *,
     labels: bool = False,
-    scale: tuple[float, float] = (1.0, 1.0),
+    scale: float | Sequence[float] = 1.0,
     unit: str | None = None,
     channel_axis: int | None = -1,
 ) -> None:
@@ -46,7 +47,7 @@ def write_image(
     labels
         The image holds labels: it has no channel axis, and coarser levels are not averaged.
     scale, unit
-        A pixel's height and width, and their unit, such as "µm".
+        A pixel's size, or its size along the last axes, and their unit, such as "µm".
     channel_axis
         The axis that holds the channels, or None if there is none.
     """
@@ -61,6 +62,8 @@ def write_image(
         )
         return
     image = image.to_rgb() if isinstance(image, IndexedImage) else image
+    if ending == ".geojson" and not labels and np.ndim(image) > 2 and image.shape[-1] in (3, 4):
+        raise ColorProcError("GeoJSON holds only labels, but image is in color. Save it as .tif.")
     is_mask = labels or ending == ".geojson"
     raster = (
         replace(as_raster(image, "gray"), kind="labels")
@@ -68,7 +71,11 @@ def write_image(
         else describe_image(image, channel_axis)
     )
     axes = Calibration.plain(len(raster.shape)).axes
-    sizes = {"y": (scale[0], short_unit(unit)), "x": (scale[1], short_unit(unit))}
+    lengths = np.broadcast_to(scale, 2) if np.ndim(scale) == 0 else np.asarray(scale)
+    if short_unit(unit) is None and (lengths != 1).any():
+        raise ColorProcError('unit is missing. A scale is saved only with one, such as "µm".')
+    pairs = zip(axes[::-1], lengths[::-1].tolist(), strict=False)
+    sizes = {axis: (size, None if axis == "t" else unit) for axis, size in pairs}
     save_raster(path, raster, Calibration.of(axes, sizes))
 
 
@@ -80,6 +87,10 @@ def save_raster(
         raise ColorProcError(f"path ends in {ending!r}. Choose from {', '.join(_ENDINGS)}.")
     if not math.prod(raster.shape):
         raise ColorProcError(f"image is empty: its shape is {raster.shape}.")
+    if len(raster.shape) > 4:
+        raise ColorProcError(
+            f"image has shape {raster.shape}, but a file holds only time, z, y and x."
+        )
     with writing(path, scratch) as partial:
         if ending == ".png":
             partial.write_bytes(_encode_png(raster))
@@ -101,7 +112,7 @@ def _one_plane(raster: Raster, ending: str) -> Array:
 def _encode_png(raster: Raster) -> bytes:
     import imagecodecs
 
-    pixels = _one_plane(raster, ".png")
+    pixels = _one_plane(raster, ".png").astype(raster.dtype, copy=False)
     if pixels.dtype.kind in "bi" and 0 <= pixels.min() <= pixels.max() <= 65535:
         pixels = pixels.astype(np.uint8 if pixels.max() <= 255 else np.uint16)
     if pixels.dtype not in (np.uint8, np.uint16) or (raster.kind != "rgb" and raster.channels > 1):

@@ -32,30 +32,43 @@ def read_tiff(path: Path) -> Contents:
         series = tiff.series[number]
         page: Any = series.keyframe
         _check(tiff, series, page)
+        _check_planes(tiff, series)
         axis = channel_axis_of(series.axes)
         axes = [
             name.lower() if name in "TZCYX" else "z"
             for i, name in enumerate(series.axes)
             if i != axis
         ]
+        orientation, notes = page.tags.valueof("Orientation"), []
         if _is_large(series):
             levels: list[Any] = [
                 TiffArray(path, number, *entry) for entry in enumerate(series.levels)
             ]
+            if orientation in range(2, 9):
+                notes.append(
+                    "The file asks to be turned or mirrored, but is shown as it is stored."
+                )
         else:
             pixels = series.asarray()
             pixels = pixels[..., None] if axis is None else np.moveaxis(pixels, axis, -1)
-            levels = [color_models.upright(pixels, page.tags.valueof("Orientation"))]
+            if _is_written_frame_by_frame(tiff):
+                frames = np.stack([each.asarray() for each in tiff.series])
+                pixels = frames[..., None] if axis is None else np.moveaxis(frames, axis + 1, -1)
+                axes.insert(0, "t")
+            levels = [color_models.upright(pixels, orientation)]
         ome = _ome_pixels(tiff, number)
         contents = Contents(
             levels, False, Calibration.of(axes, _sizes(tiff, page, ome)), profile=page.iccprofile
         )
         _describe_channels(contents, tiff, page, ome)
         _to_true_colors(contents, page)
-        if len(tiff.series) > 1 and series.kind in ("ome", "generic", "shaped"):
-            contents.notes.append(
-                f"The file holds {len(tiff.series)} images. The largest was read."
+        _order_composite(contents, tiff)
+        is_whole = not _is_large(series) and _is_written_frame_by_frame(tiff)
+        if len(tiff.series) > 1 and series.kind in ("ome", "generic", "shaped") and not is_whole:
+            notes.append(
+                f"The file holds {len(tiff.series)} images. The first of the largest was read."
             )
+        contents.notes += notes
     return contents
 
 
@@ -79,6 +92,40 @@ def _is_large(series: Any) -> bool:
     return is_plain and (
         len(series.levels) > 1 or size > (_LAZY_TILED_BYTES if page.is_tiled else _LAZY_BYTES)
     )
+
+
+def _is_written_frame_by_frame(tiff: Any) -> bool:
+    forms = {(series.kind, series.shape, series.dtype) for series in tiff.series}
+    return len(tiff.series) > 1 and len(forms) == 1 and tiff.series[0].kind == "shaped"
+
+
+def _check_planes(tiff: Any, series: Any) -> None:
+    """Of a stack that was cut short, tifffile quietly gives the planes that it can."""
+    found = math.prod(series.shape) // math.prod(series.keyframe.shape)
+    claimed = tiff.imagej_metadata.get("images", 1) if tiff.is_imagej else found
+    tiff.filehandle.seek(tiff.pages.next_page_offset)
+    following = tiff.filehandle.read(tiff.tiff.offsetsize)
+    offset = int.from_bytes(following, "little" if tiff.byteorder == "<" else "big")
+    lacks_files = series.kind == "ome" and any(page is None for page in series.pages)
+    if (
+        found * series.keyframe.samplesperpixel < claimed
+        or offset >= tiff.filehandle.size
+        or lacks_files
+    ):
+        raise ColorProcError("it is damaged or truncated: some of its planes are missing.")
+
+
+def _order_composite(contents: Contents, tiff: Any) -> None:
+    """An ImageJ composite of a red, a green and a blue channel is RGB, whatever their order."""
+    about = tiff.imagej_metadata or {}
+    if contents.is_rgb or contents.levels[0].shape[-1] != 3 or about.get("mode") != "composite":
+        return
+    ends = np.array([lut[:, -1] for lut in about["LUTs"]]) // 255 if "LUTs" in about else np.eye(3)
+    order = ends.argmax(axis=0).tolist()
+    contents.is_rgb = np.array_equal(ends[order], np.eye(3))
+    if contents.is_rgb and order != [0, 1, 2]:
+        color_models.convert_levels(contents, partial(np.take, indices=order, axis=-1))
+        contents.notes.append("The channels were put in the order red, green, blue.")
 
 
 def _check(tiff: Any, series: Any, page: Any) -> None:

@@ -8,7 +8,14 @@ import numpy as np
 from napari_colorproc.core import planes
 from napari_colorproc.core.declare import declared
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.inputs import (
+    ChannelAxis,
+    ImageLike,
+    WhiteLevel,
+    Within,
+    as_raster,
+    white_for,
+)
 from napari_colorproc.core.legend import Channel
 from napari_colorproc.core.parameters import titled
 from napari_colorproc.core.raster import Raster, stack
@@ -63,7 +70,7 @@ def color_difference(
     Parameters
     ----------
     other
-        The second image. It may have another dtype.
+        The second image. If it has another dtype, it has that one's white level.
     source
         The space that both are in.
 
@@ -72,7 +79,8 @@ def color_difference(
     array
         float32. Where either pixel is transparent or NaN, it is NaN.
     """
-    first, second = (_in_lab(each, source, white_level, channel_axis) for each in (image, other))
+    first = _in_lab(image, source, white_level, channel_axis)
+    second = _in_lab(other, source, white_for(other, image, white_level), channel_axis)
     if first.shape != second.shape:
         raise ColorProcError(
             f"image has shape {first.shape}, but other has {second.shape}. They must match."

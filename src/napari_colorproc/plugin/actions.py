@@ -22,6 +22,9 @@ from napari_colorproc.plugin.layers.source import source_in_use
 from napari_colorproc.plugin.widgets import basics
 from napari_colorproc.plugin.worker import Job, Update, Worker, plain_words
 
+_running: dict[Worker, Any] = {}
+"""With their dialogs, which nothing else keeps alive if no window is active."""
+
 
 def _in_background(title: str, job: Job) -> None:
     """With a progress bar and Cancel, if it takes long."""
@@ -37,6 +40,7 @@ def _in_background(title: str, job: Job) -> None:
     def follow() -> None:
         if not worker.is_busy:
             timer.stop()
+            del _running[worker]
             dialog.reset()
             dialog.deleteLater()
         elif not dialog.wasCanceled():
@@ -45,6 +49,7 @@ def _in_background(title: str, job: Job) -> None:
     timer = QTimer(dialog)
     timer.timeout.connect(follow)
     timer.start(100)
+    _running[worker] = dialog
     worker.submit(job)
 
 

@@ -91,6 +91,7 @@ class Dock(Panel):
         self.form.changed.connect(self._unload)
         self.more.changed.connect(self._unload)
         self.picker.changed.connect(self._on_source)
+        self.picker.adjusted.connect(self.refresh)
         self._on_source()
 
     # For subclasses.
@@ -143,7 +144,6 @@ class Dock(Panel):
             for layer in self.applied:
                 layer.visible = layer is front
             self.viewer.layers.selection.active = front
-        self.worker.cancel()
         self._is_resting = True  # the preview would only cover the same pixels
         self.preview.set_visible(False)
         self.status.say(f"Added {', '.join(layer.name for layer in self.applied)}.")
@@ -166,7 +166,7 @@ class Dock(Panel):
         def job(request: Request) -> Iterator[Update]:
             yield partial(use, request.plan().history(request.source, request.place))
 
-        self.start(lambda: partial(job, self.request()))
+        self.start(lambda: partial(job, self.request(fresh=True)))
 
     def load_step(self, step: Step) -> None:
         """Show a recipe's step. It keeps its fitted values until a setting is changed."""
@@ -180,8 +180,12 @@ class Dock(Panel):
 
     # The preview.
 
+    def refresh(self, *_: object) -> None:
+        self._is_resting = False
+        super().refresh()
+
     def job(self) -> Job:
-        self._is_resting, self._view = False, None
+        self._view = None
         self.arrange(self.picker.source_or_none())
         source = self.picker.source()
         try:
@@ -240,13 +244,13 @@ class Dock(Panel):
         self, source: Source, plan: Plan, frame: Frame, is_whole: bool, reading: str, warnings: str
     ) -> None:
         self.preview.show(frame, source)
-        self.preview.set_visible(not self.original_button.isDown())
+        self.preview.set_visible(not (self.original_button.isDown() or self._is_resting))
         self._is_whole = is_whole
         if plan is self.shown_plan:
             return
         self.shown_plan = plan
         self.picker.show_reading(source, reading)
-        if not self.long_worker.is_busy:
+        if not (self.long_worker.is_busy or self._is_resting):
             self.status.say(warnings or plan.hint, problem=bool(warnings))
         if plan.report is not None:
             plan.report(plan.steps)
@@ -262,21 +266,22 @@ class Dock(Panel):
         self.preview.set_visible(not self._is_resting)
 
     def _on_view(self) -> None:
-        if self._view is not None and not self._is_resting:
+        if self._view is not None:
             self._view_timer.start(30)
 
     def _follow_view(self) -> None:
         source = self.picker.source_or_none()
-        if source is None or self._view is None or self._is_resting or self.is_closed:
+        if source is None or self._view is None or self.is_closed:
             return
         view = View.of(source, self.viewer)
         if view.plane != self._view.plane or (view != self._view and not self._is_whole):
-            self.refresh()
+            self.update_soon()
 
     def _unload(self) -> None:
         self._loaded = None
 
     def _on_source(self) -> None:
+        self._loaded, self.applied = None, []
         self.worker.cancel()
         if (source := self.picker.source_or_none()) is not None:
             self.source_changed(source)
@@ -306,13 +311,10 @@ class Dock(Panel):
         self.applied = [layer for layer in self.applied if layer in self.viewer.layers]
 
     def set_in_front(self, is_in_front: bool) -> None:
-        was_resting = self._is_resting
         super().set_in_front(is_in_front)
         if not is_in_front:
             self.worker.cancel()
             self.preview.remove()
-        elif was_resting:
-            self._timer.stop()
 
     def release(self) -> None:
         super().release()

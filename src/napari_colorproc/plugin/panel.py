@@ -87,12 +87,21 @@ class _Lifetime(QObject):
                 panel.close()
             elif isinstance(watched.parent(), QDockWidget):
                 watched.parent().visibilityChanged.connect(self._on_visibility)
+                watched.parent().toggleViewAction().toggled.connect(self._on_toggled)
                 QTimer.singleShot(0, self._tabify)
         return False
 
     def _on_visibility(self, is_visible: bool) -> None:
         if (panel := self._panel()) is not None and not panel.is_closed:
             panel.set_in_front(is_visible)
+
+    def _on_toggled(self, is_shown: bool) -> None:
+        if is_shown and (panel := self._panel()) is not None and not panel.is_closed:
+            QTimer.singleShot(0, self._raise)
+
+    def _raise(self) -> None:
+        if (frame := self.parent().parent()) is not None:
+            frame.raise_()
 
     def _tabify(self) -> None:
         """Share one place with the other color docks: a small screen has room for one."""
@@ -234,13 +243,17 @@ class Panel(Container):  # type: ignore[type-arg]
         return self._timer.isActive() or self.worker.is_busy or self.long_worker.is_busy
 
     def refresh(self, *_: object) -> None:
-        """Update soon. Changes that come together make one update."""
+        """A setting has changed."""
+        self.update_soon()
+
+    def update_soon(self) -> None:
+        """Changes that come together make one update."""
         if not self.is_closed:
             self._timer.start(0)
 
     def set_in_front(self, is_in_front: bool) -> None:
         if is_in_front and not self.is_in_front:
-            self.refresh()
+            self.update_soon()
         self.is_in_front = is_in_front
 
     def close(self) -> None:

@@ -136,7 +136,7 @@ class Plan:
     def layers(self, source: Source, place: Place | None = None) -> list[LayerDataTuple]:
         """The permanent layers. The plan must be fitted."""
         history = self.history(source, place)
-        if self.to_layers is not None:
+        if self.to_layers is not None and place is None:  # a colormap cannot keep to a region
             return self.to_layers(self.steps, source, history)
         result, _ = run_steps(self.steps, limited(source.raster, place))
         return layer_data(

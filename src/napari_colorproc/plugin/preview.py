@@ -96,7 +96,6 @@ class Preview:
                     setattr(layer, key, value)
             self._raise_above(source)
         self._last = frame
-        self.set_visible(True)
 
     def set_visible(self, visible: bool) -> None:
         if self.layer is not None and self.layer.visible != visible:

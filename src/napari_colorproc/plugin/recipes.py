@@ -113,7 +113,7 @@ def copy_script(dock: Any, history: History) -> None:
 
 
 def send_to_batch(viewer: Any, history: History) -> None:
-    open_dock(viewer, "Batch").use_recipe(history.recipe, "The settings of the last dock")
+    open_dock(viewer, "Batch").use_recipe(history.recipe, "A dock's settings")
 
 
 def ask_to_load(dock: Any) -> None:

@@ -25,6 +25,8 @@ class WatchedMarks:
         self._seen = self._state()
         self._connections = Connections()
         self._connections.add(layer.events.data, self._on_data)
+        if isinstance(layer, Labels):  # while it is hidden, nothing tells of an undo
+            self._connections.add(layer.events.visible, self._on_change)
         self._connections.add_all(layer, "set_data edge_width size", self._on_redraw)
         self._connections.add_all(layer, f"paint labels_update {TRANSFORM_EVENTS}", self._on_change)
 

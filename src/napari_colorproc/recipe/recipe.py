@@ -6,6 +6,7 @@ import re
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import ValidationError
@@ -15,6 +16,8 @@ from napari_colorproc.core.inputs import ImageLike, Within
 from napari_colorproc.core.runner import deliver
 from napari_colorproc.core.values import Value
 from napari_colorproc.io.files import PathLike, decode, read_bytes, reading, write_text
+from napari_colorproc.io.images import read_image
+from napari_colorproc.io.picture import Picture, states_white
 from napari_colorproc.recipe.source import Reading
 from napari_colorproc.recipe.steps import Step, run_steps
 from napari_colorproc.regions.trace import as_region
@@ -57,7 +60,7 @@ class Recipe(Value):
         version = fields.get("version")
         if not isinstance(version, int) or version != VERSION:
             raise ColorProcError(
-                f"the recipe has version {version}, but this release reads version {VERSION}. "
+                f"the recipe has version {version!r}, but this release reads version {VERSION}. "
                 "Update napari-colorproc."
             )
         try:
@@ -96,9 +99,16 @@ class Recipe(Value):
 
     def fitted_to(self, image: Any, *, white_level: float | None = None) -> "Recipe":
         """Fit every open value to this image, and keep it for all others."""
+        if isinstance(image, str | Path):
+            image = read_image(image, convert_profile=self.source.convert_profile)
         raster = self.source.open(image, white_level)
+        is_stated = (
+            isinstance(image, Picture)
+            and states_white(image)
+            and raster.white_level == image.white_level
+        )
         axis = raster.delivery.channel_axis if raster.delivery else -1
-        source = Reading.of(raster, axis, convert_profile=self.source.convert_profile)
+        source = Reading.of(raster, axis, **self.source.of_file | {"white_from_file": is_stated})
         return Recipe(source=source, steps=run_steps(self.steps, raster.lazy(), fit=True)[1])
 
     def run(self, image: Any, *, white_level: float | None = None) -> ImageLike:

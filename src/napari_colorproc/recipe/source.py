@@ -4,14 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import as_raster, describe_image
+from napari_colorproc.core.inputs import as_raster, describe_image, is_lazy
 from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.threads import warn
 from napari_colorproc.core.values import Value
 from napari_colorproc.io.images import read_image
-from napari_colorproc.io.picture import Picture, raster_of
+from napari_colorproc.io.picture import Picture, raster_of, states_white
 
 
 class Reading(Value):
@@ -24,20 +26,24 @@ class Reading(Value):
     dtype: str | None = None
     white_level: Annotated[float, Field(gt=0)] | None = None
     """It holds for images of the same dtype. Others keep their own."""
+    white_from_file: bool = False
+    """Whether the first file stated its white level. Every file then keeps its own."""
     convert_profile: bool = False
 
     @classmethod
-    def of(
-        cls, raster: Raster, channel_axis: int | None = -1, *, convert_profile: bool = False
-    ) -> "Reading":
+    def of(cls, raster: Raster, channel_axis: int | None = -1, **of_file: bool) -> "Reading":
         return cls(
             kind="rgb" if raster.kind == "rgb" else "gray" if raster.channels == 1 else "bands",
             channels=raster.channels,
             channel_axis=channel_axis if raster.channels > 1 else None,
             dtype=raster.dtype.name,
             white_level=raster.white_level,
-            convert_profile=convert_profile,
+            **of_file,
         )
+
+    @property
+    def of_file(self) -> dict[str, bool]:
+        return {"white_from_file": self.white_from_file, "convert_profile": self.convert_profile}
 
     def open(self, image: Any, white_level: float | None = None) -> Raster:
         """A path, a `Picture`, an array or a pyramid, as the recipe's steps expect it."""
@@ -45,14 +51,26 @@ class Reading(Value):
             image = read_image(image, convert_profile=self.convert_profile)
         raster = self._from_file(image) if isinstance(image, Picture) else self._from_array(image)
         self.check(raster)
-        if white_level is None and raster.dtype.name == self.dtype:
+        keeps_own = self.white_from_file and isinstance(image, Picture)
+        if white_level is None and raster.dtype.name == self.dtype and not keeps_own:
             white_level = self.white_level
+            self._warn_of_other_depth(raster, isinstance(image, Picture) and states_white(image))
         # Floats are still checked against a white level of 1, which may only have been assumed.
         checked = self.kind != "bands" and raster.kind == "rgb" and raster.dtype.kind == "f"
         white_level = white_level or raster.white_level
         return replace(
             raster, white_level=white_level, assumes_unit_range=checked and white_level == 1
         )
+
+    def _warn_of_other_depth(self, raster: Raster, is_stated: bool) -> None:
+        if raster.dtype.kind != "u" or self.white_level in (None, raster.white_level):
+            return
+        is_at_hand = not is_lazy(raster.levels[-1])
+        if is_stated or (is_at_hand and raster.levels[-1].max(initial=0) > self.white_level):
+            warn(
+                f"The recipe's white level is {self.white_level:g}, but this image has another "
+                "depth. Make a recipe for such images."
+            )
 
     def check(self, raster: Raster) -> None:
         if self.channels not in (None, raster.channels):
@@ -73,7 +91,8 @@ class Reading(Value):
     def _from_array(self, image: Any) -> Raster:
         if self.kind is None:
             return describe_image(image, self.channel_axis)
-        shape = (image[0] if isinstance(image, list | tuple) else image).shape
+        is_levels = isinstance(image, list | tuple) and hasattr(image[0], "shape")
+        shape = np.shape(image[0] if is_levels else image)
         if self.kind == "gray":
             # No gray image is three or four pixels wide.
             return describe_image(image, -1 if len(shape) > 2 and shape[-1] in (3, 4) else None)

@@ -38,6 +38,12 @@ class _Shape(Value):
             raise ValueError("axes must be two rising negative numbers, such as -2 and -1.")
         return self
 
+    def indices(self, count: int) -> tuple[int | None, ...]:
+        """`at` for an image with so many other axes."""
+        if count == 1 and len(self.at) == 2:  # a time and a z, of which that image has one
+            return (max((index for index in self.at if index is not None), default=None),)
+        return ((None,) * count + self.at)[len(self.at) :]
+
     def bounds(self, shape: tuple[int, ...], downsample: tuple[float, ...]) -> Window | None:
         if -self.axes[0] > len(shape):
             raise ColorProcError("The region lies across the planes of a stack, but image is 2-D.")
@@ -46,7 +52,7 @@ class _Shape(Value):
             low, high = ((side + 0.5) / downsample[axis] - 0.5 for side in (low, high))
             window[axis] = slice(math.floor(low), math.floor(high) + 2)
         others = [axis for axis in range(-len(shape), 0) if axis not in self.axes]
-        for axis, index in zip(reversed(others), reversed(self.at), strict=False):
+        for axis, index in zip(others, self.indices(len(others)), strict=True):
             if index is not None:
                 start = math.floor((index + 0.5) / downsample[axis])
                 window[axis] = slice(start, start + 1)

@@ -4,11 +4,18 @@ import threading
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from napari_colorproc.core import planes
 from napari_colorproc.core.declare import declared, operation
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.inputs import (
+    ChannelAxis,
+    ImageLike,
+    WhiteLevel,
+    Within,
+    as_raster,
+    white_for,
+)
 from napari_colorproc.core.jit import kernel
 from napari_colorproc.core.parameters import Range, Title, titled
 from napari_colorproc.core.raster import Raster
@@ -150,11 +157,15 @@ def equalize(
     return _map_intensity(raster, fit, saturation)
 
 
-def _read_reference(value: Any) -> Any:
-    return value if isinstance(value, Distribution | dict) else color_distribution(value)
+def _as_distribution(value: Any, **reading: Any) -> Distribution:
+    return value if isinstance(value, Distribution) else color_distribution(value, **reading)
 
 
-Reference: TypeAlias = Annotated[Distribution, BeforeValidator(_read_reference)]
+Reference: TypeAlias = Annotated[
+    Any,
+    PlainValidator(lambda v: Distribution.model_validate(v) if isinstance(v, dict) else v),
+    PlainSerializer(lambda value: _as_distribution(value).model_dump(mode="json")),
+]
 
 
 @operation
@@ -175,7 +186,7 @@ def match_histogram(
     Parameters
     ----------
     reference
-        The other image, of any size and dtype, or its `color_distribution`.
+        The other image, of any size, or its `color_distribution`.
     on
         Match red, green and blue each, or only the intensity, which keeps every hue.
     curves
@@ -187,9 +198,11 @@ def match_histogram(
         if curves is not None:
             return {"curves": curves}
         own = color_distribution(raster)
+        white = white_for(reference, raster, white_level)
+        wanted = _as_distribution(reference, white_level=white, channel_axis=channel_axis)
         if on == "intensity" or raster.channels == 1:
-            return {"curves": (_matching(own.intensity, reference.intensity),)}
-        targets = (reference.channels * 3)[:3]
+            return {"curves": (_matching(own.intensity, wanted.intensity),)}
+        targets = (wanted.channels * 3)[:3]
         return {"curves": tuple(map(_matching, own.channels, targets))}
 
     if on == "intensity":

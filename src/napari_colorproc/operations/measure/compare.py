@@ -7,7 +7,14 @@ import numpy as np
 from napari_colorproc.core import planes
 from napari_colorproc.core.areas import MaskArea
 from napari_colorproc.core.declare import declared
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.inputs import (
+    ChannelAxis,
+    ImageLike,
+    WhiteLevel,
+    Within,
+    as_raster,
+    white_for,
+)
 from napari_colorproc.core.parameters import Help, Range, Title
 from napari_colorproc.core.runner import transform
 from napari_colorproc.core.scan import require_pixels, statistics_level
@@ -102,12 +109,13 @@ def compare_colors(
         distance for the normalized coherence vectors.
     """
     vectors = []
-    for each, part in ((image, within), (other, other_within)):
+    second = (other, other_within, white_for(other, image, white_level))
+    for each, part, white in ((image, within, white_level), second):
         counts = coherence_vector(
             each,
             bins=bins,
             min_size=min_size,
-            white_level=white_level,
+            white_level=white,
             channel_axis=channel_axis,
             within=part,
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
+from pydantic import Field
 
 from napari_colorproc.core import planes
 from napari_colorproc.core.areas import Area, Intersection, MaskArea
@@ -51,8 +52,8 @@ def measure(
     ] = "class",
     space: FeatureSpace = "rgb",
     names: Mapping[int, str] | None = None,
-    scale: tuple[_Size, _Size] = (1.0, 1.0),
-    unit: str = "px",
+    scale: Annotated[tuple[_Size, ...], Field(min_length=2)] = (1.0, 1.0),
+    unit: str | None = None,
     reference: Annotated[Color | None, Title("ΔE from")] = None,
     per_plane: Annotated[bool, Title("A row for each plane")] = False,
     white_level: WhiteLevel = None,
@@ -75,7 +76,7 @@ def measure(
     names
         A name for each label. A named label that is absent gets an empty row.
     scale, unit
-        A pixel's height and width, and their unit, such as "µm".
+        A pixel's size along the last axes, and its unit, such as "µm". By default, pixels.
     reference
         A color. Each row then has the CIEDE2000 difference between it and the mean Lab.
     per_plane
@@ -94,7 +95,7 @@ def measure(
     is_color = raster.kind == "rgb"
     if reference is not None and not is_color:
         raise ColorProcError("reference needs a color image, and a space other than raw.")
-    columns = _Columns(raster, features, is_color, reference, scale[0] * scale[1], unit)
+    columns = _Columns(raster, features, is_color, reference, scale[-2] * scale[-1], unit or "px")
     by_plane = len(raster.shape) > 2 and (per_plane or by == "object")
 
     rows: list[Row] = []

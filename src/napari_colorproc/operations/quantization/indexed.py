@@ -19,7 +19,7 @@ from napari_colorproc.core.tiles import Output, Tile, TileMap
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.convert import to_gray
 from napari_colorproc.operations.pseudocolor import lookup
-from napari_colorproc.operations.pseudocolor.lut import LutLike, spread_colors
+from napari_colorproc.operations.pseudocolor.lut import Lut, LutLike, spread_colors
 from napari_colorproc.operations.pseudocolor.mapping import open_gray
 
 
@@ -80,6 +80,10 @@ class IndexedImage:
     def to_rgb(self) -> ImageLike:
         """The picture, in the dtype of the image that it came from and with its alpha and NaN."""
         return deliver(self._rgb)
+
+    def to_lut(self) -> Lut:
+        """The palette as a table, from 0 to 1."""
+        return Lut(colors=np.clip(self.palette / self._rgb.white, 0, 1), interpolate=False)
 
     def to_gray(self) -> ImageLike:
         """The picture's BT.601 gray, as float32 from 0 to 1."""

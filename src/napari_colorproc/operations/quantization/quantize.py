@@ -28,9 +28,7 @@ from napari_colorproc.core.tiles import Output, Tile, TileMap
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.difference import as_error_map
 from napari_colorproc.operations.pseudocolor.lut import (
-    Lut,
     as_lut,
-    colors_from,
     read_lut_like,
 )
 from napari_colorproc.operations.quantization.classic import WEB_SAFE
@@ -65,7 +63,7 @@ def _read_palette(value: Any) -> Any:
             raise ValueError("learned must be rows of three numbers.")
         return _Learned(colors)
     if isinstance(value, IndexedImage):
-        return Lut(colors=colors_from(value.palette), interpolate=False)
+        return value.to_lut()
     return read_lut_like(value)
 
 

@@ -69,6 +69,7 @@ def select_ranges(
     tests = []
     for name, bounds in ranges.items():
         index = find_channel(features.channels, name, "ranges")
+        _check_scale(features, index, bounds[0], "ranges")
         tests.append((index, _range_test(features.channels[index], bounds, exact=space == RAW)))
 
     def test(values: Array) -> Array:
@@ -79,6 +80,21 @@ def select_ranges(
 
     rule = YesOrNoRule(features, test)
     return label_image(raster, lambda: rule, SELECTED, (smoothing, min_size, fill_holes))
+
+
+def _check_scale(features: Features, index: int, value: float | None, argument: str) -> None:
+    """A value such as 128 for R would select nothing, and say nothing."""
+    channel = features.channels[index]
+    if (
+        value is not None
+        and features.space != RAW
+        and not channel.circular
+        and value > 2 * channel.high
+    ):
+        raise ColorProcError(
+            f"{argument}: {value:g} is far past {channel.name}, which runs from {channel.low:g} "
+            f'to {channel.high:g}. For stored values, use the space "raw".'
+        )
 
 
 def _range_test(channel: Channel, bounds: Bounds, *, exact: bool) -> Any:
@@ -179,6 +195,7 @@ def threshold_channel(
     raster, features = open_in_space(image, space, white_level, channel_axis, within)
     index = find_channel(features.channels, channel)
     chosen = features.channels[index]
+    _check_scale(features, index, threshold, "threshold")
 
     def fit() -> dict[str, Any]:
         return {"threshold": _otsu(raster, features, index) if threshold is None else threshold}

@@ -36,6 +36,10 @@ _POOR_FIT = 0.15
 def _fit(raster: Raster, stains: Stains | None, background: Any) -> dict[str, Any]:
     if background is None and stains is not None and stains.background is not None:
         background = tuple(np.round(stains.background * raster.white, 9).tolist())
+    if background and max(background) < 1 < raster.white:
+        raise ColorProcError(
+            f"background is {background}, but must be in stored values, up to {raster.white:g}."
+        )
     background = background or estimate_background(raster)
     stains = stains or estimate_stains(raster, background=background)
     return {"stains": stains, "background": background}

@@ -215,7 +215,6 @@ class BatchDock(Panel):
         self.out.setText(
             basics.ask_for_folder(self.native, "Folder for the results") or self.out.text()
         )
-        self._say_what_is_next()
 
     def _open_folder(self) -> None:
         QDesktopServices.openUrl(QUrl.fromLocalFile(self.out.text().strip()))

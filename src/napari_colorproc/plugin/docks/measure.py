@@ -104,6 +104,7 @@ class MeasureDock(Panel):
         self._newest = self._newest_labels()
         self.table.chosen.connect(self.show_row)
         self.picker.changed.connect(self._on_source)
+        self.picker.adjusted.connect(self.refresh)
         self._start_from_selection()
         self._on_source()
 

@@ -237,6 +237,11 @@ class QuantizeDock(Dock):
         self._end_comparison()
         return super().job()
 
+    def set_in_front(self, is_in_front: bool) -> None:
+        if not is_in_front:
+            self._end_comparison()
+        super().set_in_front(is_in_front)
+
     def close(self) -> None:
         self._end_comparison()
         super().close()

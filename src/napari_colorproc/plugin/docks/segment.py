@@ -61,6 +61,7 @@ class SegmentDock(Dock):
         form.add_parameters(segment, "smoothing", smoothing=1.0)
         more.add_parameters(segment, "min_size", "fill_holes")
         self.pages.choice.changed.connect(self._page_turned)
+        self.worker.failed.connect(self._clear_figures)
         self._shares: Mapping[int, str] = {}
 
     @property
@@ -179,6 +180,11 @@ class SegmentDock(Dock):
     def _show_shares(self, show: Any, shares: Mapping[int, str]) -> None:
         self._shares = shares
         show(shares)
+
+    def _clear_figures(self, _: Exception) -> None:
+        self._shares, page = {}, self.pages.current()
+        for part in self.classes.rows.values() if isinstance(page, ExamplesForm) else [page]:
+            part.figures.say("")
 
     def _page_turned(self) -> None:
         self._shares = {}

@@ -60,7 +60,7 @@ def shapes_data(
     leading = 0 if source is None else len(source.bare.shape) - 2
     parts = [(region.name, shape) for region in regions for shape in region.shapes]
     is_flat = any(
-        shape.axes == (-2, -1) and None in (shape.at or [None])[-1:] for _, shape in parts
+        shape.axes == (-2, -1) and None in shape.indices(leading)[-1:] for _, shape in parts
     )
     if placement and leading and is_flat:  # for every plane, which in napari takes fewer axes
         placement = {key: _last_two(key, value) for key, value in placement.items()}
@@ -71,7 +71,7 @@ def shapes_data(
         points, kind, width = _outline(shape)
         vertices = np.zeros((len(points), leading + 2))
         others = [axis for axis in range(-leading - 2, 0) if axis not in shape.axes]
-        for axis, index in zip(reversed(others), reversed(shape.at), strict=False):
+        for axis, index in zip(others, shape.indices(len(others)), strict=True):
             vertices[:, axis] = index or 0
         vertices[:, list(shape.axes)] = points
         data.append(np.insert(vertices, copies[0], 0, axis=1) if copies else vertices)

@@ -16,7 +16,7 @@ from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.white import propose_white_level
 from napari_colorproc.io.images import read_image
-from napari_colorproc.io.picture import UNIT_NAMES, Calibration, Picture, contents_of, raster_of
+from napari_colorproc.io.picture import UNIT_NAMES, Calibration, Picture, raster_of, states_white
 from napari_colorproc.io.rois import read_regions
 from napari_colorproc.plugin.layers.drawing import shapes_data
 from napari_colorproc.plugin.layers.geometry import Placement
@@ -32,7 +32,7 @@ def picture_layers(path: str | Path, *, convert_profile: bool = False) -> list[L
     """One RGB or gray layer, or one for each band."""
     picture = read_image(path, convert_profile=convert_profile)
     raster = raster_of(picture).lazy()
-    if contents_of(picture).white_level is None and not (picture.is_rgb and raster.alpha):
+    if not states_white(picture) and not (picture.is_rgb and raster.alpha):
         raster = replace(raster, white_level=propose_white_level(raster.levels[-1]))
     ndim, known = len(raster.shape), all(unit in UNIT_NAMES for unit in picture.units[-2:])
     keywords = {
@@ -42,7 +42,9 @@ def picture_layers(path: str | Path, *, convert_profile: bool = False) -> list[L
         ],
         "axis_labels": picture.axes if len(set(picture.axes)) == ndim else None,
     }
-    reading = Reading.of(raster, convert_profile=convert_profile)
+    reading = Reading.of(
+        raster, convert_profile=convert_profile, white_from_file=states_white(picture)
+    )
     history = History(
         source=reading, origin=f"{picture.path} {convert_profile}", file=str(picture.path)
     )

@@ -163,10 +163,10 @@ class Source:
             return history.then([Step.of(color_labels)] if self._is_labels else [])
         axis = -1 if self._channel_axis is None else self._channel_axis
         own = history if history and not history.data_steps else None
+        of_file = own.source.of_file if own else {}
+        of_file |= {} if self._given_white is None else {"white_from_file": False}
         return History(
-            source=Reading.of(
-                self.raster, axis, convert_profile=bool(own and own.source.convert_profile)
-            ),
+            source=Reading.of(self.raster, axis, **of_file),
             origin=own.origin if own else self._origin,
             file=own.file if own else self._file,
         )

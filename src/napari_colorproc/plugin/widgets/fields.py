@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import QLocale, Qt
-from qtpy.QtGui import QColor
+from qtpy.QtGui import QColor, QValidator
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QCheckBox,
@@ -22,6 +22,7 @@ from superqt.utils import signals_blocked
 from napari_colorproc.core.colors import parse_color, to_hex
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
+from napari_colorproc.io.lut_tables import to_number
 
 _SLIDER_STEPS = 1000
 ANY_NUMBER = Range(-1e15, 1e15)
@@ -72,10 +73,21 @@ class _SpinBox(QDoubleSpinBox):
 
     def valueFromText(self, text: str) -> float:
         is_untouched = text.removesuffix(self.suffix()) == self.textFromValue(self.value())
-        return self.value() if is_untouched else super().valueFromText(text.replace(",", "."))
+        typed = self._number_in(text)
+        return self.value() if is_untouched or typed is None else typed
 
     def validate(self, text: str, position: int) -> Any:
-        return super().validate(text.replace(",", "."), position)
+        # Qt's own would drop the characters that it dislikes, and so read 1e-2 as 12.
+        typed = self._number_in(text)
+        is_good = typed is not None and self.minimum() <= typed <= self.maximum()
+        return (
+            QValidator.State.Acceptable if is_good else QValidator.State.Intermediate,
+            text,
+            position,
+        )
+
+    def _number_in(self, text: str) -> float | None:
+        return to_number(text.strip().removesuffix(self.suffix().strip()))
 
     def sizeHint(self) -> Any:
         size = super().minimumSizeHint()

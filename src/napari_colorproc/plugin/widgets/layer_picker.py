@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from napari_colorproc.plugin.connections import Connections
 from napari_colorproc.plugin.layers.history import ROLE
 from napari_colorproc.plugin.layers.source import Source, is_source
 from napari_colorproc.plugin.widgets.fields import Choose
@@ -12,6 +13,7 @@ class LayerPicker(Choose):
         super().__init__()
         self._viewer, self._nothing = viewer, nothing
         self._known: tuple[Any, Source] | None = None
+        self._connections = Connections()
         self.follow_layers()
 
     def follow_layers(self) -> None:
@@ -30,7 +32,14 @@ class LayerPicker(Choose):
             return None
         if self._known is None or self._known[0] is not self.value.data:
             self._known = self.value.data, Source(self.value)
+            self._connections.clear()
+            self._connections.add(self.value.events.data, self._on_data)
         return self._known[1]
 
+    def _on_data(self) -> None:
+        self._known = None
+        self.announce()
+
     def close(self) -> None:
+        self._connections.clear()
         self._known = None

@@ -35,6 +35,8 @@ _MOST_BANDS = 512
 
 class SourcePicker(QWidget):
     changed = Signal()
+    adjusted = Signal()
+    """The pixels are the same, but their place or their white level is not."""
 
     def __init__(self, viewer: Any, more: Form, *, takes_indexed: bool = False) -> None:
         super().__init__()
@@ -197,7 +199,8 @@ class SourcePicker(QWidget):
         self.several.setVisible(self.image.value == SEVERAL)
         self._connections.clear()
         for layer in layers:
-            self._connections.add_all(layer, f"data {TRANSFORM_EVENTS}", self._reset)
+            self._connections.add(layer.events.data, self._reset)
+            self._connections.add_all(layer, TRANSFORM_EVENTS, self._adjust)
         ways = _ways_to_read(layers)
         self.read_as.offer(ways, next(iter(ways)))
         self._white = None
@@ -215,9 +218,13 @@ class SourcePicker(QWidget):
         self.reading.say("")
         self.changed.emit()
 
+    def _adjust(self) -> None:
+        self._source = None
+        self.adjusted.emit()
+
     def _white_typed(self) -> None:
         (self._white,) = self.white.value
-        self._reset()
+        self._adjust()
 
     def _check_file(self, path: str, is_builtin: bool, *layer: Any) -> Iterator[Update]:
         pause(0.2)  # the preview comes first
