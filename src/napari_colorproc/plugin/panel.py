@@ -4,7 +4,6 @@ import importlib
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -167,7 +166,7 @@ class Panel(Container):  # type: ignore[type-arg]
         self.more.changed.connect(self.refresh)
         self.connections.add_all(self.viewer.layers, "inserted removed renamed", self._on_layers)
         _Lifetime(self)
-        self.native.destroyed.connect(partial(_let_go, weakref.ref(self)))
+        self.native.destroyed.connect(_Farewell(self))
         _open[id(self)] = self
         QTimer.singleShot(0, warm_up_napari)
 
@@ -285,8 +284,20 @@ class Panel(Container):  # type: ignore[type-arg]
             self.follow_layers()
 
 
-def _let_go(reference: "weakref.ref[Panel]", *_: object) -> None:
-    """For a window that closes with the dock still in it."""
-    if (panel := reference()) is not None and not panel.is_closed:
-        with suppress(RuntimeError):
-            panel.release()
+class _Farewell:
+    """Releases a panel whose window is destroyed with the dock still in it.
+
+    It is kept alive until then: Qt would call it even after Python had collected it, and crash.
+    """
+
+    _waiting: ClassVar[set["_Farewell"]] = set()
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel = weakref.ref(panel)
+        self._waiting.add(self)
+
+    def __call__(self, *_: object) -> None:
+        self._waiting.discard(self)
+        if (panel := self._panel()) is not None and not panel.is_closed:
+            with suppress(RuntimeError):
+                panel.release()

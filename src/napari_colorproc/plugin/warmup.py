@@ -1,14 +1,15 @@
 """Doing early, and off the GUI thread, what would freeze napari at the first stroke."""
 
 import importlib
-import threading
 from functools import cache
+
+from napari_colorproc.plugin.threads import start_thread
 
 
 @cache
 def warm_up_napari() -> None:
     """napari imports pandas, and compiles code, when its first Shapes layer is made."""
-    threading.Thread(target=_make_throwaway_layers, name="colorproc-warmup").start()
+    start_thread(_make_throwaway_layers, "colorproc-warmup")
 
 
 def _make_throwaway_layers() -> None:

@@ -1,7 +1,6 @@
 """Running jobs off the GUI thread, where the latest request wins."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ from napari_colorproc.core.threads import (
     raise_if_cancelled,
     watched,
 )
+from napari_colorproc.plugin.threads import start_thread
 
 Update = Callable[[], object]
 Job = Callable[[], Iterator[Update]]
@@ -100,7 +100,7 @@ class Worker(QObject):
         job, self._next = self._next, None
         self._running = None if job is None else _Running(job)
         if self._running is not None:
-            threading.Thread(target=self._work, args=[self._running], name="colorproc-dock").start()
+            start_thread(partial(self._work, self._running), "colorproc-dock")
 
     def _work(self, running: _Running) -> None:
         try:
