@@ -192,9 +192,10 @@ def write_ome_zarr(path: Path, raster: Raster, calibration: Calibration) -> None
         return [*values[:at], *[for_channels] * (channels > 1), *values[at:]]
 
     def store(array: Any, block: Window, pixels: Array) -> None:
-        array[tuple(arranged(block, slice(None)))] = (
-            np.moveaxis(pixels, -1, at) if channels > 1 else pixels[..., 0]
-        )
+        if pixels.any():  # zarr's own search for empty chunks takes longer than writing them
+            array[tuple(arranged(block, slice(None)))] = (
+                np.moveaxis(pixels, -1, at) if channels > 1 else pixels[..., 0]
+            )
 
     datasets = []
     with _pyramid_of(raster, path) as pyramid:
@@ -206,6 +207,7 @@ def write_ome_zarr(path: Path, raster: Raster, calibration: Calibration) -> None
                 chunks=tuple(arranged([1] * (len(names) - 2) + [2 * _TILE] * 2, channels)),
                 dtype=pyramid.dtype,
                 fill_value=0,
+                config={"write_empty_chunks": True},
                 chunk_key_encoding={"name": "v2", "separator": "/"},
             )
             for _ in pyramid.stream(index, functools.partial(store, array)):

@@ -1,5 +1,6 @@
 """`Preview`: the one layer in which a dock shows its result as it is tuned."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,9 +86,7 @@ class Preview:
         if layer is None or last is None or _form(frame) != _form(last):
             self._replace(frame, source)
         else:
-            for key, value in frame.placement.items():
-                if not np.array_equal(value, last.placement[key]):
-                    setattr(layer, key, value)
+            _move(layer, last.placement, frame.placement)
             layer.data = frame.data
             if frame.classes and frame.classes != last.classes:
                 layer.colormap = labels_look(frame.classes)["colormap"]
@@ -148,6 +147,15 @@ class Preview:
         if set(selection) != set(layers):
             selection.clear()
             selection.update(layers)
+
+
+def _move(layer: Any, old: dict[str, Any], new: dict[str, Any]) -> None:
+    changed = [key for key, value in new.items() if not np.array_equal(value, old[key])]
+    for key in changed:
+        # Either event makes napari read the whole transform again, which is slow, so one will do.
+        is_spare = key == "scale" and "translate" in changed
+        with layer.events.scale.blocker() if is_spare else nullcontext():
+            setattr(layer, key, new[key])
 
 
 def _hides(layer: Any) -> bool:

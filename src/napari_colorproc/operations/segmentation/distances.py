@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ONE, ZERO, exp, f32, log
+from napari_colorproc.core.fastmath import ONE, TWO, ZERO, exp, f32, log
 from napari_colorproc.core.jit import inline, kernel
 from napari_colorproc.core.windows import Array
 
@@ -83,41 +83,72 @@ def largest_square(offsets: Array, whitening: Array, out: Array) -> None:
 
 
 @kernel
-def add_gaussian(squared: Array, size: float, nearest: Array, score: Array) -> None:
-    """Join one more Gaussian to a class's least squared distance and its log likelihood."""
-    for i in range(len(squared)):
-        nearest[i] = min(nearest[i], squared[i])
-        new = size - f32(0.5) * squared[i]
-        score[i] = max(score[i], new) + log(ONE + exp(-min(abs(score[i] - new), f32(30))))
-
-
-@kernel
-def keep_better(scores: Array, squared: Array, index: int, best: Array, winners: Array) -> None:
-    """Update the winning classes, whose scores and squared distances are the rows of `best`."""
-    top, distance = best[0], best[1]
+def score_class(
+    squared: Array, heights: Array, sharpness: float, scores: Array, nearest: Array
+) -> None:
+    """A class's log likelihood and least squared distance, from a row for each of its Gaussians."""
+    first, height = squared[0], heights[0]
     for i in range(len(scores)):
-        better = scores[i] > top[i]
-        winners[i] = index if better else winners[i]
-        distance[i] = squared[i] if better else distance[i]
-        top[i] = scores[i] if better else top[i]
+        scores[i], nearest[i] = height - sharpness * first[i], first[i]
+    if len(heights) == 1:
+        return
+    for index in range(1, len(heights)):
+        row, height = squared[index], heights[index]
+        for i in range(len(scores)):
+            scores[i] = max(scores[i], height - sharpness * row[i])
+            nearest[i] = min(nearest[i], row[i])
+    total = np.zeros_like(scores)
+    for index in range(len(heights)):
+        row, height = squared[index], heights[index]
+        for i in range(len(scores)):
+            total[i] += exp(max(height - sharpness * row[i] - scores[i], f32(-30)))
+    for i in range(len(scores)):
+        scores[i] += log(total[i])
 
 
 @kernel
-def share_evidence(evidence: Array, best: Array, limit: float) -> None:
-    """Turn the classes' scores, in rows 1 and up, into shares. Row 0 gets the share of none."""
-    top, distance, none = best[0], best[1], evidence[0]
-    total = np.zeros_like(top)
-    for row in range(1, len(evidence)):
-        share = evidence[row]
+def keep_best(scores: Array, squared: Array, codes: Array, winners: Array) -> None:
+    """Write each pixel's best class. Row 0 of `squared` becomes the squared distance to it."""
+    top, distance = scores[0].copy(), squared[0]
+    chosen = np.full(len(top), codes[1], np.float32)  # as wide as the rest, or it won't vectorize
+    for index in range(1, len(scores)):
+        score, own, code = scores[index], squared[index], f32(codes[index + 1])
         for i in range(len(top)):
-            share[i] = exp(max(share[i] - top[i], f32(-30)))
-            total[i] += share[i]
+            new, old, new_distance, old_distance = score[i], top[i], own[i], distance[i]
+            distance[i] = new_distance if new > old else old_distance
+        for i in range(len(top)):
+            new, old, old_code = score[i], top[i], chosen[i]
+            chosen[i], top[i] = code if new > old else old_code, max(old, new)
     for i in range(len(top)):
-        # A soft step, which is a half where the distance equals the tolerance.
-        beyond = ONE / (ONE + exp(max(f32(4) * (ONE - distance[i] / limit), f32(-30))))
-        none[i] = beyond if limit < np.inf else ZERO
-        total[i] = (ONE - none[i]) / total[i]
-    for row in range(1, len(evidence)):
-        share = evidence[row]
+        winners[i] = np.int32(chosen[i])
+
+
+@kernel
+def write_leads(scores: Array, distance: Array, limit: float, start: int, out: Array) -> None:
+    """Fill the planes of `Rule.leads` from `start` on. `scores` and `distance` are overwritten."""
+    count, assigned = len(scores), distance
+    if limit < np.inf:
+        none = out[count - 1][start:]
+        for i in range(len(distance)):
+            # A soft step, which is a half where the distance equals the tolerance.
+            share = ONE / (ONE + exp(min(f32(4) * (distance[i] / limit - ONE), f32(30))))
+            assigned[i], none[i] = share, ONE - TWO * share
+    else:
+        for i in range(len(distance)):
+            assigned[i] = ONE
+    if count == 1:
+        return
+    top, total, first = scores[0].copy(), np.zeros_like(distance), scores[0]
+    for index in range(1, count):
+        row = scores[index]
         for i in range(len(top)):
-            share[i] *= total[i]
+            top[i] = max(top[i], row[i])
+    for index in range(count):
+        row = scores[index]
+        for i in range(len(top)):
+            row[i] = exp(max(row[i] - top[i], f32(-30)))
+            total[i] += row[i]
+    for index in range(1, count):
+        row, lead = scores[index], out[index - 1][start:]
+        for i in range(len(top)):
+            lead[i] = (row[i] - first[i]) * assigned[i] / total[i]

@@ -87,10 +87,9 @@ def decide_tile(channels: int, reach: float, codes: Array, tile: Tile, out: Arra
     stored = tile.pixels.reshape(-1, tile.pixels.shape[-1])
     with np.errstate(invalid="ignore", over="ignore"):  # the runner blanks NaN and infinity
         if reach:
-            evidence = _pooled_evidence(rule, tile, stored, channels, reach)
-            _choose(
-                evidence, tile.core[0].start, tile.core[1].start, codes, out.reshape(out.shape[:2])
-            )
+            leads = _pooled_leads(rule, tile, len(codes) - 1, channels, reach)
+            top, left = (part.start for part in tile.core)
+            _choose(leads, top, left, codes, out.reshape(out.shape[:2]))
         elif isinstance(rule, ModelRule) and rule.is_one_pass(stored):
             rule.decide(stored, codes, out.reshape(-1))
         else:
@@ -98,34 +97,34 @@ def decide_tile(channels: int, reach: float, codes: Array, tile: Tile, out: Arra
                 rule.decide(pixels, codes, target[:, 0])
 
 
-def _pooled_evidence(rule: Rule, tile: Tile, stored: Array, channels: int, reach: float) -> Array:
-    shape = tile.pixels.shape[:2]
-    parts = [rule.evidence(pixels) for (pixels,) in planes.batches(stored)]
-    evidence = np.concatenate(parts, axis=1).reshape(-1, *shape)
+def _pooled_leads(rule: Rule, tile: Tile, classes: int, channels: int, reach: float) -> Array:
+    shape, stored = tile.pixels.shape[:2], tile.pixels.reshape(-1, tile.pixels.shape[-1])
+    flat = np.empty((classes - 1 + rule.has_cutoff, len(stored)), np.float32)
+    for index, (pixels,) in enumerate(planes.batches(stored)):
+        rule.leads(pixels, index * planes.BATCH, flat)
+    leads = flat.reshape(len(flat), *shape)
     guide = planes.load(stored, channels).reshape(-1, *shape)
     if tile.valid is not None:
-        evidence[:, ~tile.valid] = guide[:, ~tile.valid] = 0
-    # Where every pixel is assigned, there is no "unassigned" to pool.
-    pooled = evidence if evidence[0].any() else evidence[1:]
-    smoothing.pool(pooled, guide, reach / tile.downsample, rule.contrast)
-    return evidence
+        leads[:, ~tile.valid] = guide[:, ~tile.valid] = 0
+    smoothing.pool(leads, guide, reach / tile.downsample, rule.contrast)
+    return leads
 
 
 @kernel
-def _choose(evidence: Array, top: int, left: int, codes: Array, out: Array) -> None:
+def _choose(leads: Array, top: int, left: int, codes: Array, out: Array) -> None:
     """Each pixel's class with the most evidence, unless that for none outweighs all together."""
-    width = out.shape[1]
-    best, assigned = np.empty(width, np.float32), np.empty(width, np.float32)
+    width, others = out.shape[1], len(codes) - 2
+    best = np.empty(width, np.float32)
     for y in range(len(out)):
-        winners = out[y]
+        winners, code = out[y], codes[1]
         for x in range(width):
-            best[x], assigned[x] = -1, 0
-        for index in range(1, len(evidence)):
-            shares, code = evidence[index, top + y][left:], codes[index]
+            best[x], winners[x] = 0, code
+        for index in range(others):
+            lead, code = leads[index, top + y][left:], codes[index + 2]
             for x in range(width):
-                winners[x] = code if shares[x] > best[x] else winners[x]
-                best[x] = max(best[x], shares[x])
-                assigned[x] += shares[x]
-        none, code = evidence[0, top + y][left:], codes[0]
-        for x in range(width):
-            winners[x] = code if none[x] > assigned[x] else winners[x]
+                winners[x] = code if lead[x] > best[x] else winners[x]
+                best[x] = max(best[x], lead[x])
+        if len(leads) > others:
+            lead, code = leads[others, top + y][left:], codes[0]
+            for x in range(width):
+                winners[x] = code if lead[x] > 0 else winners[x]

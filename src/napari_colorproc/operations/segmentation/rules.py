@@ -1,6 +1,6 @@
 """Rules that put single pixels into classes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +15,7 @@ from napari_colorproc.spaces.ciede2000 import squared_differences_from
 
 # The boundary is inside, even after rounding to float32.
 _ROUNDING = 1 + 4e-6
+_NO_CODES = np.zeros(256, np.uint8)
 
 
 class Rule(Protocol):
@@ -22,12 +23,18 @@ class Rule(Protocol):
 
     contrast: float
     """The step in stored values that smoothing takes for an edge."""
+    has_cutoff: bool
+    """Whether a pixel can be unassigned."""
 
     def decide(self, pixels: Array, codes: Array, out: Array) -> None:
         """Write the entry of `codes` for each pixel's class."""
 
-    def evidence(self, pixels: Array) -> Array:
-        """Planes with each class's share of each pixel, unassigned first."""
+    def leads(self, pixels: Array, start: int, out: Array) -> None:
+        """Write the evidence that smoothing pools, into planes of `out` from index `start` on.
+
+        A plane for each class but the first holds its share of a pixel, less the first's. With a
+        cutoff, a last plane holds the share of no class, less that of all classes.
+        """
 
 
 class YesOrNoRule:
@@ -35,15 +42,15 @@ class YesOrNoRule:
 
     def __init__(self, features: Features, test: Callable[[Array], Array]) -> None:
         self._features, self._test = features, test
-        self.contrast = np.inf
+        self.contrast, self.has_cutoff = np.inf, True
 
     def decide(self, pixels: Array, codes: Array, out: Array) -> None:
         inside = self._test(self._features.load(pixels))
         np.add(inside.view(np.uint8) * (codes[1] - codes[0]), codes[0], out=out)
 
-    def evidence(self, pixels: Array) -> Array:
+    def leads(self, pixels: Array, start: int, out: Array) -> None:
         inside = self._test(self._features.load(pixels))
-        return np.array([~inside, inside], np.float32)
+        out[0, start : start + len(pixels)] = 1 - 2 * inside.view(np.int8)
 
 
 class ModelRule:
@@ -53,6 +60,7 @@ class ModelRule:
         self._method, self._features = model.method, features
         self.contrast = model.contrast * features.white
         self._limit = f32(np.inf if tolerance is None else max(tolerance**2 * _ROUNDING, 1e-12))
+        self.has_cutoff = bool(self._limit < np.inf)
         self._periods = model.periods.astype(np.float32)
         # Stored values need no conversion, if the model is scaled to them instead.
         self._is_stored = model.space in (RAW, "rgb")
@@ -82,51 +90,41 @@ class ModelRule:
             flat = frozen(pixels).reshape(-1)
             distances.ellipsoid_mask(flat, mean, whitening, self._limit, codes[1], codes[0], out)
             return
-        best, winners = self._best(self._scores(pixels), codes)
+        _, squared, winners = self._compete(pixels, codes)
         # Arithmetic, as a masked assignment is ten times slower on noisy masks.
-        np.add((winners - codes[0]) * (best[1] <= self._limit), codes[0], out=out)
+        np.add((winners - codes[0]) * (squared <= self._limit), codes[0], out=out)
 
     def is_one_pass(self, pixels: Array) -> bool:
         is_single = len(self._classes) == len(self._classes[0]) == 1
         is_plain = pixels.shape[-1] == 3 and pixels.dtype in planes.KERNEL_DTYPES
         return is_single and is_plain and self._is_stored and self._is_ellipsoid
 
-    def evidence(self, pixels: Array) -> Array:
-        scored = list(self._scores(pixels))
-        best, _ = self._best(iter(scored), np.zeros(len(scored) + 1, np.uint8))
-        evidence = np.array([best[0], *(score for score, _ in scored)])
-        distances.share_evidence(evidence, best, self._limit)
-        return evidence
+    def leads(self, pixels: Array, start: int, out: Array) -> None:
+        scores, squared, _ = self._compete(pixels)
+        distances.write_leads(scores, squared, self._limit, start, out)
 
     def distance(self, pixels: Array) -> Array:
         """The distance to each pixel's best class."""
-        best, _ = self._best(self._scores(pixels), np.zeros(len(self._classes) + 1, np.uint8))
-        return np.asarray(np.sqrt(best[1]))
+        return np.asarray(np.sqrt(self._compete(pixels)[1]))
 
-    def _best(self, scored: Iterator[tuple[Array, Array]], codes: Array) -> tuple[Array, Array]:
-        best = np.array(next(scored))
-        winners = np.full(best.shape[1], codes[1])
-        for code, (score, squared) in zip(codes[2:], scored, strict=True):
-            distances.keep_better(score, squared, code, best, winners)
-        return best, winners
-
-    def _scores(self, pixels: Array) -> Iterator[tuple[Array, Array]]:
-        """For each class, how well it fits each pixel, and the squared distance."""
+    def _compete(self, pixels: Array, codes: Array = _NO_CODES) -> tuple[Array, Array, Array]:
+        """How well each class fits each pixel, and the best one's squared distance and code."""
         if self._is_stored:
             values = planes.load(pixels, len(self._periods))
         else:
             values = self._features.load(pixels)
-        for (mean, whitening, height), *others in self._classes:
-            nearest = self._squared(values, mean, whitening)
-            score = height - self._sharpness * nearest
-            for mean, whitening, height in others:
-                distances.add_gaussian(
-                    self._squared(values, mean, whitening), height, nearest, score
-                )
-            yield score, nearest
+        scores, nearest = np.empty((2, len(self._classes), len(pixels)), np.float32)
+        squared = np.empty((max(map(len, self._classes)), len(pixels)), np.float32)
+        for index, gaussians in enumerate(self._classes):
+            for (mean, whitening, _), row in zip(gaussians, squared, strict=False):
+                self._measure(values, mean, whitening, row)
+            heights = np.array([height for *_, height in gaussians])
+            distances.score_class(squared, heights, self._sharpness, scores[index], nearest[index])
+        winners = np.empty(len(pixels), np.uint8)
+        distances.keep_best(scores, nearest, codes, winners)
+        return scores, nearest[0], winners
 
-    def _squared(self, values: Array, mean: Array, whitening: Array) -> Array:
-        out = np.empty(values.shape[1], np.float32)
+    def _measure(self, values: Array, mean: Array, whitening: Array, out: Array) -> None:
         if self._is_ellipsoid:
             distances.quadratic_three(values, mean, whitening, out)
         elif self._method == "delta_e":
@@ -136,4 +134,3 @@ class ModelRule:
             distances.offsets_from(values, mean, self._periods, offsets)
             measure = distances.largest_square if self._method == "box" else distances.quadratic
             measure(offsets, whitening, out)
-        return out

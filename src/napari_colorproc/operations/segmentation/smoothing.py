@@ -6,7 +6,7 @@ hardly grows with the reach. It flows slowly where the image changes, so outline
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ONE, ZERO, f32
+from napari_colorproc.core.fastmath import ONE, TWO, ZERO, f32
 from napari_colorproc.core.jit import inline, kernel
 from napari_colorproc.core.windows import Array
 
@@ -30,20 +30,35 @@ def halo_for(reach: float) -> int:
     return sum(step for step, _ in passes(reach)) + 3 if reach else 0
 
 
-def pool(evidence: Array, guide: Array, reach: float, contrast: float) -> Array:
-    """Pool (classes, y, x) evidence, guided by (channels, y, x) values. Both are overwritten."""
+def pool(evidence: Array, guide: Array, reach: float, contrast: float) -> None:
+    """Pool (planes, y, x) evidence, guided by (channels, y, x) values. Both are overwritten."""
     if np.isfinite(contrast):
-        # Noise and fine texture are no edges.
-        guide = _diffuse(guide, guide[:0], [(1, 0.25)], 0.0)
-        return _diffuse(evidence, guide, passes(reach), 1 / (_EDGE * contrast) ** 2)
-    return _diffuse(evidence, guide[:0], passes(reach / 1.5), 0.0)
-
-
-def _diffuse(values: Array, guide: Array, plan: list[tuple[int, float]], stop: float) -> Array:
+        _soften(guide)  # noise and fine texture are no edges
+        plan, stop = passes(reach), 1 / (_EDGE * contrast) ** 2
+    else:
+        guide, plan, stop = guide[:0], passes(reach / 1.5), 0.0
     for step, share in plan:
-        _flow_across(values, guide, step, f32(share), f32(stop))
-        _flow_down(values, guide, step, f32(share), f32(stop))
-    return values
+        _flow_across(evidence, guide, step, f32(share), f32(stop))
+        _flow_down(evidence, guide, step, f32(share), f32(stop))
+
+
+@kernel
+def _soften(planes: Array) -> None:
+    """Blur by (1, 2, 1) each way."""
+    count, height, width = planes.shape
+    above, sums = np.empty(width, np.float32), np.empty(width + 2, np.float32)
+    middle, right = sums[1:], sums[2:]
+    for plane in range(count):
+        for x in range(width):
+            above[x] = planes[plane, 0, x]
+        for row in range(height):
+            here, below = planes[plane, row], planes[plane, min(row + 1, height - 1)]
+            for x in range(width):
+                middle[x] = above[x] + TWO * here[x] + below[x]
+                above[x] = here[x]
+            sums[0], sums[width + 1] = sums[1], sums[width]
+            for x in range(width):
+                here[x] = (sums[x] + TWO * middle[x] + right[x]) * f32(1 / 16)
 
 
 @inline
@@ -51,6 +66,13 @@ def _conductance(
     guide: Array, row: int, other: int, shift: int, share: float, stop: float, out: Array
 ) -> None:
     """The share that flows between each pixel of `row` and the one `shift` on in `other`."""
+    if len(guide) == 3:  # one loop in place of five
+        r, g, b = guide[0, row], guide[1, row], guide[2, row]
+        r2, g2, b2 = guide[0, other][shift:], guide[1, other][shift:], guide[2, other][shift:]
+        for x in range(len(out)):
+            u, v, w = r[x] - r2[x], g[x] - g2[x], b[x] - b2[x]
+            out[x] = share / (ONE + stop * (u * u + v * v + w * w))
+        return
     for x in range(len(out)):
         out[x] = ZERO
     for channel in range(len(guide)):
@@ -88,14 +110,11 @@ def _flow_down(values: Array, guide: Array, step: int, share: float, stop: float
         below = row + step if row + step < height else row  # from itself, nothing flows
         _conductance(guide, row, below, 0, share, stop, conductance)
         for plane in range(count):
-            here, there, lost = (
-                values[plane, row],
-                values[plane, below],
-                flows_up[plane, row % step],
-            )
+            here, there = values[plane, row], values[plane, below]
+            lost = flows_up[plane, row % step]
             for x in range(width):
                 gained[x] = conductance[x] * (there[x] - here[x])
-            for x in range(width):
-                here[x] += gained[x] - lost[x]
-            for x in range(width):
-                lost[x] = gained[x]
+            for x in range(width):  # apart, as rows of one array might overlap, and not vectorize
+                flow = gained[x]
+                here[x] += flow - lost[x]
+                lost[x] = flow

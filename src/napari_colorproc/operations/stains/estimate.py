@@ -1,6 +1,7 @@
 """Finding the background and the stain vectors of an image."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeAlias
 
@@ -36,6 +37,8 @@ Background: TypeAlias = Annotated[
 ]
 
 _SAMPLED = 1 << 16
+_FEW = 1 << 13
+"""Enough of the sample for a median or a mean."""
 _LEAST_STAINED_DENSITY = 0.15
 
 
@@ -70,27 +73,34 @@ def estimate_background(
     raster = as_raster(image, "rgb", white_level, channel_axis)
     raster = raster.within(None if samples is None else as_area(samples, raster, "samples"))
     find = _brightest if samples is None else lambda pixels: np.median(pixels, axis=0)
-    color = raster.remember("glass", lambda: find(sample(raster, _SAMPLED).astype(np.float64)))
-    red, green, blue = np.maximum(color, least_value(raster)).tolist()
+    color = raster.remember("glass", lambda: find(sample(raster, _SAMPLED)))
+    red, green, blue = np.maximum(color.astype(np.float64), least_value(raster)).tolist()
     return red, green, blue
 
 
 def _brightest(pixels: Array) -> Array:
-    brightness = pixels @ np.ones(3)
-    color = np.median(pixels[brightness >= np.quantile(brightness, 0.998)], axis=0)
+    brightness = pixels[:, 0].astype(np.float64) + pixels[:, 1] + pixels[:, 2]
+    rank = math.ceil(0.998 * (len(pixels) - 1))
+    top = np.partition(brightness, rank)[rank]
+    color = np.median(pixels.compress(brightness >= top, axis=0).astype(np.float64), axis=0)
     # The very brightest are glass plus noise. Move to the middle of those around them.
+    bright = _thinned(pixels.compress(brightness >= 0.9 * top, axis=0), _FEW).astype(np.float64)
     for _ in range(2):
-        near = np.logical_and.reduce(
-            [abs(v - c) <= 0.03 * c for v, c in zip(pixels.T, color, strict=True)]
-        )
-        color = np.median(pixels[near], axis=0) if near.any() else color
+        near = (abs(bright - color) <= 0.03 * color).all(axis=1)
+        color = np.median(bright[near], axis=0) if near.any() else color
     return np.asarray(color)
 
 
-def stained_densities(raster: Raster, background: Any) -> Array:
+def _thinned(pixels: Array, most: int) -> Array:
+    return pixels[:: max(1, math.ceil(len(pixels) / most))]
+
+
+def stained_densities(raster: Raster, background: Any, *, few: bool = False) -> Array:
     """The optical densities of a sample of the pixels that hold some stain."""
-    densities = optical_densities(sample(raster, _SAMPLED), background, raster)
-    return densities.compress(densities**2 @ np.ones(3) > _LEAST_STAINED_DENSITY**2, axis=0)
+    pixels = sample(raster, _SAMPLED)
+    densities = optical_densities(_thinned(pixels, _FEW) if few else pixels, background, raster)
+    lengths = np.einsum("ij,ij->i", densities, densities)
+    return densities.compress(lengths > _LEAST_STAINED_DENSITY**2, axis=0)
 
 
 def strengths_of(stains: Stains, densities: Array) -> tuple[float, ...]:

@@ -52,10 +52,11 @@ def residual_share(raster: Raster, stains: Stains, background: Any) -> float:
     """
 
     def measure() -> float:
-        densities = stained_densities(raster, background)
+        densities = stained_densities(raster, background, few=True)
         amounts = densities @ np.linalg.inv(stains.matrix)
         unexplained = amounts[:, 2] if len(stains.names) == 2 else np.minimum(amounts, 0)
-        return float(np.linalg.norm(unexplained) / (np.linalg.norm(densities) + 1e-9))
+        # Not `linalg.norm`, whose BLAS threads then spin on the cores that the tiles need.
+        return float(np.sqrt((unexplained**2).sum() / ((densities**2).sum() + 1e-18)))
 
     return raster.remember(("residual", stains, tuple(background)), measure)
 
