@@ -40,6 +40,13 @@ def test_lossless_formats(tmp_path, name):
     )
 
 
+@pytest.mark.parametrize(("shape", "kind"), [((3, 5, 6, 3), "rgb"), ((3, 5, 6), "gray")])
+def test_an_animated_16_bit_png_keeps_its_bits(tmp_path, shape, kind):
+    frames = np.random.default_rng(0).integers(0, 65536, shape, np.uint16)
+    (tmp_path / "a.png").write_bytes(imagecodecs.apng_encode(frames, photometric=kind))
+    assert_array_equal(cp.read_image(tmp_path / "a.png").data, frames)
+
+
 def test_16_bit_png_keeps_its_bits(tmp_path):
     pixels = np.array([[[1000] * 3, [1001] * 3]], np.uint16)
     (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(pixels))

@@ -107,6 +107,13 @@ def test_two_channels_make_an_edge_root_two_and_two_times_as_strong():
         assert edges[3, 10] / edges[10, 3] == pytest.approx(ratio)
 
 
+@pytest.mark.parametrize(("dtype", "step"), [(np.uint32, 2**32 - 1), (np.float32, 1e-14)])
+def test_the_gradient_of_huge_and_tiny_values(dtype, step):
+    image = np.zeros((6, 6, 2), dtype)
+    image[:, 3:] = step
+    assert_allclose(cp.color_gradient(image, space="raw").max(), 4 * 2**0.5 * step, rtol=1e-5)
+
+
 def test_noise():
     flat = np.full((300, 300, 3), (0.6, 0.4, 0.3))
     noisy = cp.add_noise(flat, 0.05, channels=["G"], seed=1)

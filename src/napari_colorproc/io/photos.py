@@ -25,7 +25,7 @@ def read_photo(path: Path) -> Contents:
                 f"the limit of {MOST_PIXELS:,} for {image.format}. Save it as a tiled TIFF."
             )
         profile = image.info.get("icc_profile")
-        pixels = _deep_pixels(path, image) if frames == 1 else None
+        pixels = _deep_pixels(path, image, frames)
         if pixels is None:
             pixels = _frames(image, frames)
         if image.mode == "CMYK":
@@ -60,7 +60,7 @@ def _open(path: Path) -> Any:
     raise ColorProcError("it is not a PNG, JPEG, BMP, GIF, WebP, TIFF or OME-Zarr image.")
 
 
-def _deep_pixels(path: Path, image: Any) -> Array | None:
+def _deep_pixels(path: Path, image: Any, frames: int) -> Array | None:
     """The pixels of a file that Pillow might cut to 8 bits, or whose tRNS it might misread."""
     import imagecodecs
 
@@ -69,6 +69,11 @@ def _deep_pixels(path: Path, image: Any) -> Array | None:
     if image.format != "PNG":
         return None
     data = path.read_bytes()
+    if frames > 1:
+        if data[24] != 16:
+            return None
+        stack = imagecodecs.apng_decode(data)
+        return stack[..., None] if stack.ndim == 3 else stack
     is_keyed_gray = data[25] == 0 and "transparency" in image.info
     if data[24] == 16 or is_keyed_gray:
         return np.atleast_3d(imagecodecs.png_decode(data))

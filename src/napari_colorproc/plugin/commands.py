@@ -6,7 +6,8 @@ Each gives a list of napari's LayerDataTuples, and changes no layer. To show the
         viewer.add_layer(napari.layers.Layer.create(*entry))
 
 Where an image is taken, a list of single-channel layers will do too. Further keywords are those
-of the function of `napari_colorproc` that is named.
+of the function of `napari_colorproc` that is named. In a running napari, a slow one shows a
+progress bar, and gives an empty list if it is cancelled.
 """
 
 from collections.abc import Callable, Sequence
@@ -45,6 +46,7 @@ from napari_colorproc.plugin.layers.measuring import Subject
 from napari_colorproc.plugin.layers.results import layer_data, with_free_names
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.plan import Plan
+from napari_colorproc.plugin.waiting import keeping_napari_responsive
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.steps import Step, run_steps
 from napari_colorproc.spaces import SPACES
@@ -117,6 +119,7 @@ def _model(source: Source, samples: Any, method: str, space: str | None) -> Colo
     return model
 
 
+@keeping_napari_responsive
 def operation_layers(image: Image, operation: str, **options: Any) -> list[LayerDataTuple]:
     """Run any operation by its name, as the Adjust, Filter and Explore docks do."""
     return _one_step(
@@ -124,6 +127,7 @@ def operation_layers(image: Image, operation: str, **options: Any) -> list[Layer
     )
 
 
+@keeping_napari_responsive
 def recipe_layers(image: Image, recipe: Recipe | str | Path) -> list[LayerDataTuple]:
     """Run a recipe, or its file, as the Batch dock does on each image."""
     recipe, source = recipe if isinstance(recipe, Recipe) else Recipe.load(recipe), Source(image)
@@ -141,6 +145,7 @@ def recipe_layers(image: Image, recipe: Recipe | str | Path) -> list[LayerDataTu
     )
 
 
+@keeping_napari_responsive
 def segment_layer(
     image: Image, samples: Any, *, method: str = "mixture", space: str | None = None, **options: Any
 ) -> list[LayerDataTuple]:
@@ -154,6 +159,7 @@ def segment_layer(
     )
 
 
+@keeping_napari_responsive
 def slice_layer(
     image: Image, color: Any, *, method: str = "euclidean", space: str = "rgb", **options: Any
 ) -> list[LayerDataTuple]:
@@ -167,6 +173,7 @@ def slice_layer(
     return _run(source, Plan([Step.of(slice_colors, model=model, **options)], "sliced"))
 
 
+@keeping_napari_responsive
 def threshold_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
     """`threshold_channel`, by default with Otsu's threshold on Cb, or on a gray image's values."""
     source = _source(image, options)
@@ -180,12 +187,14 @@ def threshold_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
     )
 
 
+@keeping_napari_responsive
 def split_channels(image: Image, space: str = "lab", **options: Any) -> list[LayerDataTuple]:
     """`convert`, with a layer for each channel."""
     space = declaration_of(convert).options["space"].validate(space)
     return _run(_source(image, options), Plan(splitting(space, **options), SPACES[space].title))
 
 
+@keeping_napari_responsive
 def merge_channels(layers: Sequence[Any], space: str | None = None) -> list[LayerDataTuple]:
     """`convert` channel layers to RGB. By default they are in the space they were split into."""
     source = Source(layers)
@@ -198,11 +207,13 @@ def merge_channels(layers: Sequence[Any], space: str | None = None) -> list[Laye
     )
 
 
+@keeping_napari_responsive
 def gray_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
     """`to_gray`."""
     return _one_step(image, to_gray, "gray", options)
 
 
+@keeping_napari_responsive
 def pseudocolor_layer(
     image: Image, lut: Any = "viridis", *, bake: bool = False, **options: Any
 ) -> list[LayerDataTuple]:
@@ -222,11 +233,13 @@ def pseudocolor_layer(
     )
 
 
+@keeping_napari_responsive
 def composite_layers(layers: Sequence[Any], **options: Any) -> list[LayerDataTuple]:
     """`composite` of several layers, or of one with a channel axis."""
     return _one_step(layers, composite, "composite", options)
 
 
+@keeping_napari_responsive
 def quantize_layer(image: Image, colors: int = 16, **options: Any) -> list[LayerDataTuple]:
     """`quantize`, by default to a Labels layer in the palette's colors."""
     return _one_step(
@@ -234,21 +247,25 @@ def quantize_layer(image: Image, colors: int = 16, **options: Any) -> list[Layer
     )
 
 
+@keeping_napari_responsive
 def white_balance_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
     """`white_balance`."""
     return _one_step(image, white_balance, "balanced", options)
 
 
+@keeping_napari_responsive
 def equalize_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
     """`equalize`."""
     return _one_step(image, equalize, "equalized", options)
 
 
+@keeping_napari_responsive
 def edges_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
     """`color_gradient`."""
     return _one_step(image, color_gradient, "edges", options)
 
 
+@keeping_napari_responsive
 def stain_layers(image: Image, **options: Any) -> list[LayerDataTuple]:
     """`separate_stains`, by default with H&E or H-DAB, whichever fits better."""
     source = _source(image, options)
@@ -257,6 +274,7 @@ def stain_layers(image: Image, **options: Any) -> list[LayerDataTuple]:
     return _run(source, Plan([Step.of(separate_stains, **options)], "density"))
 
 
+@keeping_napari_responsive
 def measure_layer(image: Image, marks: Any = None, **options: Any) -> list[LayerDataTuple]:
     """`measure` a Labels or Shapes layer: a point at each row's center, with it as features."""
     source = _source(image, options)

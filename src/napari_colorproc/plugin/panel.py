@@ -39,6 +39,8 @@ DOCKS = {
     "Batch": "batch:BatchDock",
 }
 _open: "weakref.WeakValueDictionary[int, Panel]" = weakref.WeakValueDictionary()
+_windowless: dict[int, "Panel"] = {}
+"""Docks of a bare viewer model, which no window keeps alive until they are closed."""
 
 
 def open_panels(viewer: Any) -> list["Panel"]:
@@ -56,7 +58,9 @@ def open_dock(viewer: Any, title: str) -> Any:
     panel = next((panel for panel in open_panels(viewer) if panel.title == title), None)
     if panel is None and hasattr(viewer, "window"):
         panel = unwrapped(viewer.window.add_plugin_dock_widget(PLUGIN, title)[1])
-    panel = dock_class(title)(viewer) if panel is None else panel
+    if panel is None:
+        panel = dock_class(title)(viewer)
+        _windowless[id(panel)] = panel
     if isinstance(frame := panel.native.parent(), QDockWidget):
         frame.show()
         frame.raise_()
@@ -190,6 +194,7 @@ class Panel(Container):  # type: ignore[type-arg]
         """Undo every connection. The widgets may be gone already."""
         self.is_closed = True
         _open.pop(id(self), None)
+        _windowless.pop(id(self), None)
         self.connections.clear()
         self.worker.cancel()
         self.long_worker.cancel()

@@ -18,7 +18,6 @@ from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.results import layer_data
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.view import Part
-from napari_colorproc.plugin.worker import Update
 from napari_colorproc.recipe.steps import Selection, Step, run_steps
 from napari_colorproc.regions.trace import as_region
 
@@ -120,7 +119,7 @@ class Plan:
     """From the result, more steps for the preview alone: the choice of a channel, say."""
     report: Callable[[Sequence[Step]], object] | None = None
     """On the GUI thread: shows the values that were fitted."""
-    details: Callable[[Summary, Sequence[Step]], Update] | None = None
+    details: Callable[[Summary, Sequence[Step]], Callable[[], object]] | None = None
     """On the worker's thread, after the preview: works out figures, and says how to show them."""
     to_layers: Callable[[Sequence[Step], Source, History], list[LayerDataTuple]] | None = None
     """Makes the layers, where those are not simply the result's pixels."""

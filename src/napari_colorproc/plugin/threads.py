@@ -34,9 +34,8 @@ class _Collector:
 
     def _tick(self) -> None:
         self._ticks += 1
-        if any(thread.is_alive() for thread in self._threads):
-            gc.collect(1 if self._ticks % _TICKS_A_FULL_COLLECTION else 2)
-        else:
+        gc.collect(1 if self._ticks % _TICKS_A_FULL_COLLECTION else 2)
+        if not any(thread.is_alive() for thread in self._threads):
             self._hand_back()
 
     def _hand_back(self) -> None:

@@ -159,8 +159,10 @@ def _di_zenzo(
             ZERO if which == _PLANE_SUM else -ONE if which == _DIFFERENCE else ONE,
         )
         for x in range(len(target)):
-            uneven, twice = xx[x] - yy[x], TWO * xy[x]
-            magnitude = np.sqrt(HALF * (xx[x] + yy[x] + np.sqrt(uneven * uneven + twice * twice)))
+            both = xx[x] + yy[x]
+            inverse = ONE / max(both, f32(1e-37))  # fourth powers would leave float32's range
+            uneven, twice = (xx[x] - yy[x]) * inverse, TWO * xy[x] * inverse
+            magnitude = np.sqrt(HALF * both * (ONE + np.sqrt(uneven * uneven + twice * twice)))
             value = (total[x] + sign * magnitude) * scale
             target[x] = value if value > cut else ZERO
         if which == _ANGLE:

@@ -55,6 +55,8 @@ class SourcePicker(QWidget):
         )
         self.several.setDragDropMode(QAbstractItemView.DragDropMode.InternalMove)
         self.several.setMaximumHeight(96)
+        # In napari's dark theme, an empty box would have the color of the list.
+        self.several.setStyleSheet("QListWidget::indicator:unchecked { border: 1px solid gray; }")
         self.reading, self.notice = Text(small=True), Text()
         self.reload_button = button(
             "", "Open the file again as a new layer. This one stays.", self.reload
