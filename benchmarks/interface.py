@@ -23,9 +23,12 @@ EXAMPLES = [[(400, 760), (460, 840)]], [[(100, 100), (200, 300)]]
 @cache
 def _application() -> Any:
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    from qtpy.QtCore import QTimer
     from qtpy.QtWidgets import QApplication
 
-    return QApplication([])
+    application = QApplication([])
+    QTimer(application).start(4)  # wakes the idle loop, so that a hold can be told from a rest
+    return application
 
 
 def new_viewer(image: np.ndarray | None) -> Any:
@@ -47,10 +50,13 @@ class Clock:
 
     def run(self, action: Callable[[], object], until: Callable[[], object]) -> float:
         """Milliseconds from the start of `action` until `until` holds."""
+        from qtpy.QtCore import QEventLoop
+
         start = last = time.perf_counter()
         action()
+        flags = QEventLoop.ProcessEventsFlag.AllEvents
         while True:
-            _application().processEvents()
+            _application().processEvents(flags)
             _application().sendPostedEvents(None, 52)  # DeferredDelete
             now = time.perf_counter()
             self.longest_hold, last = max(self.longest_hold, 1000 * (now - last)), now
@@ -58,7 +64,8 @@ class Clock:
                 return 1000 * (now - start)
             if now - start > 300:
                 raise TimeoutError
-            time.sleep(0.0005)
+            # Asleep between events, as napari is. Polling would take a core from the work.
+            flags = QEventLoop.ProcessEventsFlag.WaitForMoreEvents
 
     def rest(self, dock: Any, action: Callable[[], object] = tuple) -> float:
         return self.run(action, lambda: not dock.is_busy)

@@ -3,6 +3,7 @@ import threading
 import time
 
 import pytest
+from qtpy import PYSIDE6
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QPushButton
 
@@ -44,6 +45,7 @@ def test_garbage_is_collected_on_the_gui_thread_while_a_worker_runs(qapp):
     wait_until(gc.isenabled)
 
 
+@pytest.mark.skipif(PYSIDE6, reason="PySide keeps a dock alive through its slots")
 def test_a_forgotten_dock_may_be_collected_on_any_thread(viewer):
     dock_class("Segment")(viewer).native.setObjectName("forgotten")
     settle(viewer)

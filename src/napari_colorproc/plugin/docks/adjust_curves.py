@@ -112,7 +112,8 @@ class CurvesForm(Form):
 
     def as_lut(self) -> Lut:
         """What the curves make of gray."""
-        return Lut(colors=np.clip(_mapped(self.step(), _GRAYS), 0, 1), name="curves")
+        colors = apply_curves(_GRAYS[None].astype(np.float32), **self.step().arguments)[0]
+        return Lut(colors=np.clip(colors, 0, 1), name="curves")
 
     def restore(self, step: Step) -> None:
         self["space"].put(step.parameters["space"])
@@ -133,7 +134,7 @@ class CurvesForm(Form):
             counts = raster.remember(
                 ("curve", space, component), partial(_histogram, raster, space, component)
             )
-            wedges = [_mapped(step, wedge) if is_mapped else wedge for wedge in (_GRAYS, _hues())]
+            wedges = [_shown(step, wedge) if is_mapped else wedge for wedge in (_GRAYS, _hues())]
             return Plan(
                 [step],
                 "curves",
@@ -171,8 +172,9 @@ def _hues() -> Array:
     return HueLut(start=0, end=360).to_lut().colors[::4]
 
 
-def _mapped(step: Step, colors: Array) -> Array:
-    return apply_curves(colors[None].astype(np.float32), **step.arguments)[0]
+def _shown(step: Step, colors: Array) -> Array:
+    """Mapped in 8 bits, whose tables are quick to make."""
+    return apply_curves(np.rint(255 * colors[None]).astype(np.uint8), **step.arguments)[0] / 255
 
 
 def _histogram(raster: Raster, space: str, component: str) -> Array:
