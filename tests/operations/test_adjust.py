@@ -106,6 +106,8 @@ def test_white_patch_and_its_warning():
     assert balanced[0, 0].tolist() == [183] * 3
     with pytest.warns(cp.ColorProcWarning, match="clipped"):
         cp.white_balance(row((255, 255, 240), (9, 9, 9)), "white_patch", patch=patch)
+    with pytest.warns(cp.ColorProcWarning, match="strongly colored"):
+        cp.white_balance(row((120, 60, 4), (9, 9, 9)), "white_patch", patch=patch)
     with pytest.raises(cp.ColorProcError, match="patch is missing"):
         cp.white_balance(BYTES, "white_patch")
 

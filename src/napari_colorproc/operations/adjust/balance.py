@@ -37,6 +37,8 @@ Patch: TypeAlias = Annotated[
 ]
 
 _TOLERATED_CLIPPING = 0.02
+_STRONGEST_CAST = 8
+"""The ratio between channels past which a patch is more likely colored than badly lit."""
 
 
 @declared
@@ -51,7 +53,8 @@ def fit_white_balance(
 ) -> tuple[float, float, float]:
     """Find the gains for red, green and blue that `white_balance` would use.
 
-    A channel that is all black keeps the gain 1. That, and a clipped patch, give a warning.
+    A channel that is all black keeps the gain 1. That gives a warning, as does a patch that is
+    clipped or strongly colored.
     """
     raster = as_raster(image, "rgb", white_level, channel_axis, within)
     if method == "white_patch" or patch is not None:
@@ -67,6 +70,8 @@ def fit_white_balance(
     if not (levels > 0).all():
         dark = " and ".join(np.array(["red", "green", "blue"])[levels <= 0])
         warn(f"There is no {dark} to balance, so its gain stays 1.")
+    elif patch is not None and levels.max() > _STRONGEST_CAST * levels.min():
+        warn("The patch is strongly colored. Check that it lies on something white or gray.")
     red, green, blue = (target / float(level) if level > 0 else 1.0 for level in levels)
     return red, green, blue
 
