@@ -4,7 +4,7 @@ import importlib
 import sys
 import warnings
 
-from benchmarks.tools import hardware
+from benchmarks.tools import hardware, processor_ticks
 
 PARTS = ("accuracy", "speed", "palettes", "interface", "slides")
 
@@ -14,4 +14,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(f"Measured on: {hardware()}.")
     for part in sys.argv[1:] or PARTS:
+        before = processor_ticks()
         importlib.import_module(f"benchmarks.{part}").main()
+        withheld, asked = processor_ticks() - before
+        if withheld > 0.02 * asked:
+            print(f"\nThe host withheld {withheld / asked:.0%} of the processor time ({part}).")

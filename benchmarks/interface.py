@@ -1,5 +1,6 @@
 """Speed as a user feels it. Drawing is left out: this uses napari's viewer model, not a canvas."""
 
+import ctypes
 import gc
 import os
 import subprocess
@@ -167,12 +168,15 @@ def held(viewer: Any) -> np.ndarray:
     for _ in range(2):
         Clock().run(lambda: time.sleep(0.05), lambda: True)
         gc.collect()
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)  # glibc keeps up to 100 MB that has been freed
     megabytes = psutil.Process().memory_info().rss >> 20
     return np.array(
         [
             megabytes,
             len(viewer.layers),
-            threading.active_count(),
+            # The tile pool starts its threads as they are needed, up to one a core.
+            sum(not thread.name.startswith("colorproc_") for thread in threading.enumerate()),
             len(AVAILABLE_COLORMAPS),
             len(_application().allWidgets()),
         ]

@@ -77,6 +77,13 @@ def hardware() -> str:
     )
 
 
+def processor_ticks() -> np.ndarray:
+    """The time that a virtual machine's host has withheld, and the time that was asked for."""
+    stat = Path("/proc/stat")
+    ticks = np.array(stat.read_text().split()[1:9], int) if stat.exists() else np.zeros(8, int)
+    return np.array([ticks[7], ticks.sum() - ticks[3:5].sum()])
+
+
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
     """For what must not be helped, or burdened, by all that ran before."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
