@@ -246,10 +246,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         rows = [
             [name, *in_new_process(first_use, folder)]
-            for name in ("just installed", "any later session")
+            for name in ("just installed", "any later start")
         ]
     print_table(
-        "A session's first dock",
+        "The first dock after napari starts",
         [
             "",
             "opening, ms",

@@ -23,7 +23,7 @@ _PRIMARY_MAPS = {"red": "red", "lime": "green", "blue": "blue", "white": "gray"}
 
 
 def labels_look(classes: Sequence[LabelClass]) -> dict[str, Any]:
-    # Not a DirectLabelColormap, for which napari compiles code, in every session.
+    # Not a DirectLabelColormap, for which napari compiles code, after every start.
     colors = np.zeros((max((entry.label for entry in classes), default=0) + 1, 4))
     colors[1:] = (0.5, 0.5, 0.5, 1)
     for entry in classes:
