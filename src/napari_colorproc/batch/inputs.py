@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from napari_colorproc.batch.ledger import LEDGER_FOLDER
-from napari_colorproc.io.files import PathLike
+from napari_colorproc.io.files import PathLike, is_zarr
 from napari_colorproc.io.images import IMAGE_ENDINGS
 
 
@@ -14,7 +14,7 @@ def find_images(inputs: Iterable[PathLike], out: Path) -> list[Path]:
     found: list[Path] = []
     for entry in inputs:
         path = Path(entry).expanduser()
-        if path.is_dir() and not _is_zarr(path):
+        if path.is_dir() and not is_zarr(path):
             found += list(_walk(path, out)) or [path]
         elif path.exists():
             found.append(path)
@@ -25,17 +25,13 @@ def find_images(inputs: Iterable[PathLike], out: Path) -> list[Path]:
     return list({path.resolve(): Path(path.parent.resolve(), path.name) for path in found}.values())
 
 
-def _is_zarr(folder: Path) -> bool:
-    return any((folder / name).exists() for name in ("zarr.json", ".zgroup"))
-
-
 def _walk(path: Path, out: Path) -> Iterator[Path]:
-    if not path.is_dir() or _is_zarr(path):
+    if not path.is_dir() or is_zarr(path):
         if path.is_dir() or path.suffix.lower() in IMAGE_ENDINGS:
             yield path
         return
     for child in sorted(path.iterdir()):
-        is_linked_folder = child.is_symlink() and child.is_dir() and not _is_zarr(child)
+        is_linked_folder = child.is_symlink() and child.is_dir() and not is_zarr(child)
         holds_results = child.resolve() == out or (child / LEDGER_FOLDER).is_dir()
         if not (child.name.startswith(".") or holds_results or is_linked_folder):
             yield from _walk(child, out)

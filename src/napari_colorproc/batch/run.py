@@ -60,6 +60,10 @@ class BatchReport:
         return f"{len(self.done)} done, {len(self.skipped)} up to date, {len(self.failed)} failed."
 
 
+def default_workers() -> int:
+    return min(core_count(), 4)
+
+
 def run_batch(
     recipe: Recipe | PathLike,
     inputs: Iterable[PathLike] | PathLike,
@@ -129,7 +133,7 @@ def run_batch(
             report._running.pop(path, None)
 
     with ExitStack() as stack:
-        process, count = process_file, workers or min(core_count(), 4)
+        process, count = process_file, workers or default_workers()
         if scheduler is not None:
             cluster = stack.enter_context(closing(Cluster(scheduler)))
             process, count = cluster.process_file, 2 * cluster.threads

@@ -71,10 +71,8 @@ class Run:
         return Piece(pixels, tally, small)
 
     def _tally(self, window: Window, before: Array, after: Array) -> Tally:
-        measured, counted = self.measured.accept(after if self.measured is self.result else before)
-        if self.result.area is not None:
-            inside = self.result.area.mask(window, self.source.downsample(0))
-            counted = inside if counted is None else counted & inside
+        stored = after if self.measured is self.result else before
+        measured, counted = self.measured.within(self.result.area).accept_within(stored, 0, window)
         labels = after[..., 0] if self.result.kind == "labels" else None
         return Tally.of(self.measured, measured, labels, counted)
 

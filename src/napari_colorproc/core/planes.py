@@ -22,20 +22,26 @@ def batches(*arrays: Array) -> Iterator[tuple[Array, ...]]:
         yield tuple(array[start : start + BATCH] for array in flat)
 
 
+def in_kernel_dtype(pixels: Array) -> Array:
+    """The pixels themselves if kernels are compiled for their dtype, and else as float32."""
+    if pixels.dtype in KERNEL_DTYPES:
+        return pixels
+    with np.errstate(over="ignore"):
+        return pixels.astype(np.float32)
+
+
 def load(pixels: Array, channels: int, white: float = 1.0) -> Array:
     """The first `channels` of (n, any) pixels as new planes, divided by `white`."""
-    if pixels.dtype not in KERNEL_DTYPES:
-        with np.errstate(over="ignore"):
-            pixels = pixels.astype(np.float32)
+    pixels = in_kernel_dtype(pixels)
     planes = np.empty((channels, len(pixels)), np.float32)
     loader = _load_three if pixels.shape[1] == channels == 3 else _load_any
     loader(frozen(pixels).reshape(-1), pixels.shape[1], f32(white), planes)
     return planes
 
 
-def has_table(pixels: Array) -> bool:
+def has_table(dtype: np.dtype[Any]) -> bool:
     """Whether a table with an entry for every stored value is small enough."""
-    return pixels.dtype in KERNEL_DTYPES[:2]
+    return dtype in KERNEL_DTYPES[:2]
 
 
 def load_through(pixels: Array, table: Array) -> Array:

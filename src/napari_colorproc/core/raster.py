@@ -12,7 +12,7 @@ from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.legend import Channel, LabelClass
 from napari_colorproc.core.views import StackedArray
 from napari_colorproc.core.white import check_unit_range, survey
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.windows import Array, Window, frozen
 
 Kind = Literal["rgb", "values", "labels"]
 T = TypeVar("T")
@@ -80,6 +80,11 @@ class Raster:
             )
         return self.white_level
 
+    @property
+    def counts_every_pixel(self) -> bool:
+        """Whether no area, alpha or NaN can leave a pixel out."""
+        return self.area is None and not self.alpha and self.dtype.kind != "f"
+
     def named_channels(self) -> tuple[Channel, ...]:
         """The channels, in stored units."""
         if self.kind != "labels" and (known := self.legend()):
@@ -140,6 +145,16 @@ class Raster:
         if self.alpha and not (opaque := pixels[..., -1] > 0).all():
             valid = opaque if valid is None else valid & opaque
         return pixels, valid
+
+    def accept_within(
+        self, pixels: Array, level: int, window: Window
+    ) -> tuple[Array, Array | None]:
+        """Like `accept`, for a window of a level. Pixels outside the area do not count either."""
+        pixels, valid = self.accept(pixels)
+        if self.area is None:
+            return pixels, valid
+        inside = self.area.mask(window, self.downsample(level))
+        return pixels, inside if valid is None else valid & inside
 
 
 def stack(parts: Sequence[Raster]) -> Raster:

@@ -87,12 +87,11 @@ def require_pixels(count: float) -> None:
 def _gather(raster: Raster, most: int, index: int) -> tuple[Array, int]:
     shape = raster.level_shape(index)
     total = _covered_pixels(raster, index)
-    is_all_valid = raster.area is None and not raster.alpha and raster.dtype.kind != "f"
-    if total > most and not is_all_valid:
+    if total > most and not raster.counts_every_pixel:
         total = sum(scan(raster, _count_valid, index))
     stride = _stride(math.ceil(total / most), shape)
     source = raster.levels[index]
-    if is_all_valid and isinstance(source, np.ndarray) and source.flags.c_contiguous:
+    if raster.counts_every_pixel and isinstance(source, np.ndarray) and source.flags.c_contiguous:
         return raster.accept(source.reshape(-1, raster.channels)[::stride])[0], total
 
     def pick(block: Block) -> tuple[Array, Array, int]:

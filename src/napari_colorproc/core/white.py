@@ -12,7 +12,9 @@ from napari_colorproc.core.windows import Array
 # Filters and HDR merges overshoot 1 a little. Beyond this, floats are on some other scale.
 FLOAT_OVERSHOOT = 2.0
 _BITS_OF_INFINITY = 0x7F800000
-_USUAL_LEVELS = (255, 1023, 4095, 16383, 65535)
+SHALLOW_LEVELS = (1023, 4095, 16383)
+"""Those of 10-, 12- and 14-bit data, which is stored in 16 bits."""
+_USUAL_LEVELS = (255, *SHALLOW_LEVELS, 65535)
 
 
 def default_white_level(dtype: np.dtype[Any]) -> float | None:

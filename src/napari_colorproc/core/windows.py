@@ -61,6 +61,11 @@ def split(window: Window, block: Sequence[int]) -> list[Window]:
     return list(itertools.product(*cuts))
 
 
+def plane_blocks(shape: Sequence[int], rows: int, columns: int) -> list[Window]:
+    """Every plane of an image, cut into blocks of one size."""
+    return split(whole(shape), (*(1,) * (len(shape) - 2), rows, columns))
+
+
 def tile_shape(window: Window, halo: int) -> tuple[int, ...]:
     """A good tile for in-memory work: part of one plane, and large against its halo."""
     leading = (1,) * (len(window) - 2)

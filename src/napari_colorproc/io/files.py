@@ -75,7 +75,7 @@ def writing(path: PathLike, scratch: Path | None = None) -> Iterator[Path]:
     try:
         yield partial
         if partial.is_dir() and path.is_dir():
-            if not any((path / name).exists() for name in ("zarr.json", ".zgroup")):
+            if not is_zarr(path):
                 raise ColorProcError(f"{path} is a folder of other files. Choose another name.")
             old = path.rename(partial.with_name(f".old{partial.name}"))
             partial.rename(path)
@@ -86,6 +86,10 @@ def writing(path: PathLike, scratch: Path | None = None) -> Iterator[Path]:
         raise ColorProcError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:
         remove(partial)
+
+
+def is_zarr(folder: Path) -> bool:
+    return any((folder / name).exists() for name in ("zarr.json", ".zgroup"))
 
 
 def remove(path: Path) -> None:

@@ -89,10 +89,7 @@ def write_geojson(path: Path, labels: Raster) -> None:
     if labels.kind != "labels" or labels.dtype.kind == "f":
         raise ColorProcError("GeoJSON holds only labels. Save this image as .tif.")
     classes = {entry.label: entry for entry in labels.classes()}
-    shape = labels.shape
-    blocks = windows.split(
-        windows.whole(shape), (*(1,) * (len(shape) - 2), _TRACED_SIDE, _TRACED_SIDE)
-    )
+    blocks = windows.plane_blocks(labels.shape, _TRACED_SIDE, _TRACED_SIDE)
     with path.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
         separator = "\n"

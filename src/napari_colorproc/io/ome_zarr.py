@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.views import ChunkedArray
+from napari_colorproc.core.white import SHALLOW_LEVELS
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.files import reading
 from napari_colorproc.io.picture import Calibration, Contents, check_size
@@ -54,7 +55,7 @@ def read_ome_zarr(path: Path) -> Contents:
     is_rgba = count == 4 and names[3:] == ("Alpha",)
     is_rgb = colors[:3] == RGB_COLORS if any(colors) else levels[0].dtype == np.uint8
     tops = {entry.get("window", {}).get("max") for entry in described}
-    is_shallow = levels[0].dtype == np.uint16 and tops in ({1023}, {4095}, {16383})
+    is_shallow = levels[0].dtype == np.uint16 and len(tops) == 1 and tops <= set(SHALLOW_LEVELS)
     return Contents(
         levels,
         is_rgb and (count == 3 or is_rgba),

@@ -16,6 +16,7 @@ from napari_colorproc.core.legend import Channel
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import parallel_map, report
 from napari_colorproc.core.views import WindowedArray
+from napari_colorproc.core.white import SHALLOW_LEVELS
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.files import PARTIAL_ENDING, remove
 from napari_colorproc.io.ome_zarr import RGB_COLORS
@@ -35,7 +36,7 @@ def block_bands(level: Any) -> list[list[Window]]:
     """The blocks that a level is read in while it is saved, row by row."""
     shape, chunk = level.shape[:-1], windows.block_shape(level) or (1, 1)
     sides = [max(_BLOCK, _TILE * math.ceil(size / _TILE)) for size in chunk[-2:]]
-    blocks = windows.split(windows.whole(shape), (*(1,) * (len(shape) - 2), *sides))
+    blocks = windows.plane_blocks(shape, *sides)
     return [list(band) for _, band in itertools.groupby(blocks, key=lambda block: block[:-1])]
 
 
@@ -150,7 +151,7 @@ def write_ome_tiff(path: Path, raster: Raster, calibration: Calibration) -> None
     ):
         if unit in UNIT_NAMES and axis != "T":
             metadata |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
-    if raster.dtype == np.uint16 and raster.white_level in (1023, 4095, 16383):
+    if raster.dtype == np.uint16 and raster.white_level in SHALLOW_LEVELS:
         metadata["SignificantBits"] = int(raster.white_level).bit_length()
     is_big = math.prod(raster.levels[0].shape) * raster.dtype.itemsize > 1 << 31
     with (

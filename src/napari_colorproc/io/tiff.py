@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.white import SHALLOW_LEVELS
 from napari_colorproc.core.windows import Array
 from napari_colorproc.io import color_models
 from napari_colorproc.io.picture import Calibration, Contents, check_size
@@ -199,10 +200,9 @@ def _describe_channels(contents: Contents, tiff: Any, page: Any, ome: Any) -> No
     )
     if level.dtype.kind == "u" and 0 < bits < 8 * level.dtype.itemsize:
         contents.white_level = 2.0**bits - 1
-    elif level.dtype == np.uint16 and (top := np.max(page.tags.valueof("MaxSampleValue", 0))) in (
-        1023,
-        4095,
-        16383,
+    elif (
+        level.dtype == np.uint16
+        and (top := np.max(page.tags.valueof("MaxSampleValue", 0))) in SHALLOW_LEVELS
     ):
         contents.white_level = float(top)
 

@@ -70,10 +70,8 @@ class Summary:
         cls, source: Source, raster: Raster, result: Raster, part: Part, after: Array | None
     ) -> "Summary":
         level, window = part
-        before, counted = raster.accept(windows.read(raster.levels[level], window))
-        if raster.area is not None:
-            inside = raster.area.mask(window, raster.downsample(level))
-            counted = inside if counted is None else counted & inside
+        stored = windows.read(raster.levels[level], window)
+        before, counted = raster.accept_within(stored, level, window)
         after = windows.read(result.levels[level], window) if after is None else after
         return cls(source, raster, result, part, before, after, counted)
 

@@ -84,6 +84,10 @@ class Step(Value):
         kept = {name: getattr(self, name) for name in type(self).model_fields}
         return self.model_construct(**kept | fields)
 
+    def with_parameters(self, **parameters: Any) -> "Step":
+        """A copy with some other parameters, as JSON. It keeps its fitted values."""
+        return self.changed(parameters=self.parameters | parameters)
+
     def apply(self, raster: Raster) -> Raster:
         """The lazy result, within the raster's own area."""
         if self.white_level not in (None, raster.white_level) and self._is_in_stored_units():

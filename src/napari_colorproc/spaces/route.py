@@ -44,7 +44,7 @@ class Route:
 
     def load(self, pixels: Array, white: float = 1.0) -> Array:
         """Stored (n, channels) pixels as planes of the target space. Alpha is left out."""
-        if planes.has_table(pixels) and self._conversions[:1] == [LINEAR_RGB.from_parent]:
+        if planes.has_table(pixels.dtype) and self._conversions[:1] == [LINEAR_RGB.from_parent]:
             table = _linear_light_table(pixels.dtype.itemsize, white)
             return _through(self._conversions[1:], planes.load_through(pixels, table))
         return self(planes.load(pixels, len(self.source.channels), white))
@@ -53,7 +53,7 @@ class Route:
         """Fill a contiguous float32 array from stored pixels. Both have their channels last."""
         match self._conversions:
             case [LINEAR_RGB.from_parent, Affine() as matrix, cie.relative_to_lab] if (
-                planes.has_table(pixels)
+                planes.has_table(pixels.dtype)
             ):
                 table = _linear_light_table(pixels.itemsize, white)
                 cie.stored_to_lab(

@@ -25,7 +25,7 @@ def map_channels(
 ) -> ImageLike:
     """Apply the `functions` of the fitted values, one a channel. Three turn gray into color."""
     white, dtype, channels = raster.white, raster.dtype, raster.channels
-    has_tables = dtype in (np.uint8, np.uint16)
+    has_tables = planes.has_table(dtype)
 
     def prepare(**fitted: Any) -> Any:
         if not has_tables:

@@ -140,9 +140,7 @@ def compressed_size(
     raster = as_raster(image, "gray_or_rgb", white_level, channel_axis)
     total = math.prod(raster.shape)
     side = 4096 if format == "jpeg" and total <= _MOST_PIXELS_CODED else _JPEG_2000_TILE
-    tiles = windows.split(
-        windows.whole(raster.shape), (*(1,) * (len(raster.shape) - 2), side, side)
-    )
+    tiles = windows.plane_blocks(raster.shape, side, side)
     if total > _MOST_PIXELS_CODED:
         picks = np.random.default_rng(0).permutation(len(tiles))[: _MOST_PIXELS_CODED // side**2]
         tiles = [tiles[index] for index in picks]

@@ -94,9 +94,7 @@ def color_gradient(
 
 
 def _gradient(tile: Tile, channels: int, which: int, scale: float, cut: float, out: Array) -> None:
-    padded = tile.padded(tile.pixels, 1)
-    if padded.dtype not in planes.KERNEL_DTYPES:
-        padded = padded.astype(np.float32)
+    padded = planes.in_kernel_dtype(tile.padded(tile.pixels, 1))
     if tile.valid is not None:
         padded = np.where(tile.padded(tile.valid, 1)[..., None], padded, np.nan).astype(np.float32)
     rows = frozen(padded).reshape(len(padded), -1)

@@ -125,10 +125,7 @@ def _filtering(raster: Raster, function: _Filter, halo: int, on: str) -> TileMap
     white, channels = raster.white, raster.channels
 
     def each_channel(tile: Tile) -> Array:
-        values = tile.pixels[..., :channels]
-        return function(
-            tile, values if values.dtype in planes.KERNEL_DTYPES else values.astype(np.float32)
-        )
+        return function(tile, planes.in_kernel_dtype(tile.pixels[..., :channels]))
 
     def intensity_alone(tile: Tile) -> Array:
         rgb = planes.load(tile.pixels.reshape(-1, tile.pixels.shape[2]), 3, white)

@@ -72,8 +72,7 @@ def summarize(
     With `objects`, each 8-connected object of a plane is one group, merged and in scan order.
     """
     shape, downsample = raster.level_shape(level), raster.downsample(level)
-    everything = windows.whole(shape)
-    blocks = windows.split(everything, (*(1,) * (len(shape) - 2), _BLOCK, _BLOCK))
+    blocks = windows.plane_blocks(shape, _BLOCK, _BLOCK)
     if raster.area is not None:
         bounds = raster.area.bounds(shape, downsample)
         blocks = [b for b in blocks if any(windows.intersect(b, part) for part in bounds)]
@@ -82,19 +81,16 @@ def summarize(
 
     def visit(block: Window) -> tuple[Groups, int, Seams]:
         size = windows.shape_of(block)[-2:]
-        pixels, counted = raster.accept(
-            windows.read(raster.levels[level], block).reshape(*size, -1)
-        )
-        counted = np.ones(size, bool) if counted is None else counted
-        if raster.area is not None:
-            counted &= raster.area.mask(block, downsample).reshape(size)
+        stored = windows.read(raster.levels[level], block)
+        pixels, counted = raster.accept_within(stored, level, block)
+        counted = np.ones(size, bool) if counted is None else counted.reshape(size)
         values = (
             counted if labels is None else labels.values(block, downsample).reshape(size) * counted
         )
         ids = _number(values, objects)
         with np.errstate(invalid="ignore"):
             groups = _measure(
-                ids, values, load(pixels.reshape(-1, pixels.shape[2])), with_spread, block, shape
+                ids, values, load(pixels.reshape(-1, pixels.shape[-1])), with_spread, block, shape
             )
         return groups, int(counted.sum()), Seams.of(block, ids if objects else ids[:1, :1])
 

@@ -129,7 +129,7 @@ def measure(
 
 def visible_pixels(raster: Raster) -> Array:
     """For each plane, the pixels that count."""
-    if raster.area is None and not raster.alpha and raster.dtype.kind != "f":
+    if raster.counts_every_pixel:
         return np.full(raster.shape[:-2], math.prod(raster.shape[-2:]))
     return summarize(raster, None, lambda pixels: np.empty((0, len(pixels)), np.float32), 0)[1]
 

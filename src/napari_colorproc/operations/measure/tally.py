@@ -27,10 +27,8 @@ class Tally:
             labels = np.ones(pixels.shape[:-1], np.uint8)
         if counted is not None:
             pixels, labels = pixels[counted], labels[counted]
-        if pixels.dtype not in planes.KERNEL_DTYPES:
-            pixels = pixels.astype(np.float32)
         sums = np.zeros((int(labels.max(initial=0)) + 1, 4))
-        flat = frozen(pixels).reshape(-1, pixels.shape[-1])
+        flat = frozen(planes.in_kernel_dtype(pixels)).reshape(-1, pixels.shape[-1])
         if flat.dtype == np.uint8 and flat.shape[1] == 3 and len(sums) <= _FEW_LABELS:
             _add_bytes(flat.reshape(-1), frozen(labels).reshape(-1), sums)
         else:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from napari_colorproc.core import planes
 from napari_colorproc.core.colors import to_hex
 from napari_colorproc.core.declare import operation
 from napari_colorproc.core.errors import ColorProcError
@@ -88,9 +89,7 @@ def slice_intensity(
         cuts, table = tile.fitted
         labels = out if output == "labels" else np.empty_like(out[..., :1], order="C")
         values = tile.pixels.reshape(-1)
-        values = (
-            values if values.dtype in (np.uint8, np.uint16, np.float32) else values.astype(float)
-        )
+        values = values if values.dtype in planes.KERNEL_DTYPES else values.astype(float)
         if values.dtype.kind == "u":
             cuts = np.ceil(cuts)
         _count_passed(

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from napari_colorproc.core import planes
 from napari_colorproc.core.colors import Color
 from napari_colorproc.core.declare import operation
 from napari_colorproc.core.errors import ColorProcError
@@ -121,7 +122,7 @@ class _Mapper:
             np.vstack([entries, under or entries[0], over or entries[-1], nan])
         )
         self._span, self._gamma = span, gamma
-        self._is_direct = dtype in (np.uint8, np.uint16)
+        self._is_direct = planes.has_table(dtype)
         if self._is_direct:  # an entry for every stored value
             values, count = np.arange(256**dtype.itemsize), len(entries)
             positions = np.clip((values - span[0]) / (span[1] - span[0]), 0, 1) ** gamma

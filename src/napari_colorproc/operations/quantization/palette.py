@@ -113,9 +113,7 @@ class PaletteMapper:
         return route("rgb", self._space).load(pixels, self._white)
 
     def _diffused(self, tile: Tile) -> Array:
-        pixels = tile.pixels
-        if pixels.dtype not in planes.KERNEL_DTYPES:
-            pixels = pixels.astype(np.float32)
+        pixels = planes.in_kernel_dtype(tile.pixels)
         valid = np.ones(pixels.shape[:2], bool) if tile.valid is None else tile.valid
         found = np.empty(pixels.shape[:2], np.uint16)
         shares = dither.DIFFUSIONS[self._method].astype(np.float32)

@@ -30,6 +30,7 @@ from napari_colorproc.operations.difference import as_error_map
 from napari_colorproc.operations.pseudocolor.lut import (
     as_lut,
     read_lut_like,
+    write_lut_like,
 )
 from napari_colorproc.operations.quantization.classic import WEB_SAFE
 from napari_colorproc.operations.quantization.dither import DIFFUSIONS
@@ -70,7 +71,7 @@ def _read_palette(value: Any) -> Any:
 def _write_palette(value: Any) -> Any:
     if isinstance(value, _Learned):
         return {"learned": value.colors.tolist()}
-    return value if value is None or isinstance(value, str) else value.model_dump(mode="json")
+    return write_lut_like(value)
 
 
 Palette: TypeAlias = Annotated[Any, PlainValidator(_read_palette), PlainSerializer(_write_palette)]
@@ -214,7 +215,7 @@ def _indexed(raster: Raster, indices: Raster, rgb: Raster) -> IndexedImage:
     if is_lazy(raster.levels[0]):
         return IndexedImage._of(indices, rgb, palette)
     found = replace(indices, levels=tuple(map(np.asarray, indices.levels)))
-    if raster.alpha or raster.dtype.kind == "f" or raster.area is not None:
+    if not raster.counts_every_pixel:
         # The picture needs the image's alpha and NaN, which the caller may yet change.
         return IndexedImage._of(
             found, replace(rgb, levels=tuple(map(np.asarray, rgb.levels))), palette

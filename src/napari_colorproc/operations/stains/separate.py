@@ -78,11 +78,7 @@ def _unmixing(stains: Stains, background: Any) -> Affine:
 
 def _of_logarithms(pixels: Array, least: float, change: Affine, out: Array) -> None:
     """Fill float32 RGB-shaped `out` with a change of the logarithms of stored pixels."""
-    rgb = (
-        pixels[..., :3]
-        if pixels.dtype in planes.KERNEL_DTYPES
-        else pixels[..., :3].astype(np.float32)
-    )
+    rgb = planes.in_kernel_dtype(pixels[..., :3])
     _multiply_logarithms(frozen(rgb).reshape(-1), f32(least), change.rows, out.reshape(-1))
 
 

@@ -10,10 +10,10 @@ from qtpy.QtCore import QUrl
 from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QFileDialog, QLineEdit
 
-from napari_colorproc.batch.run import BatchReport, run_batch
+from napari_colorproc.batch.run import BatchReport, default_workers, run_batch
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.threads import core_count, report
+from napari_colorproc.core.threads import report
 from napari_colorproc.plugin.layers.history import KEY, History, history_of_result
 from napari_colorproc.plugin.panel import Panel
 from napari_colorproc.plugin.plan import NotYet
@@ -71,7 +71,7 @@ class BatchDock(Panel):
         self.more.add(
             "workers",
             "At once",
-            Number(Range(1, 256, "images", slider_high=16), min(core_count(), 4), is_whole=True),
+            Number(Range(1, 256, "images", slider_high=16), default_workers(), is_whole=True),
             "How many images are worked on at once.",
         )
         self.scheduler = self.more.add(

@@ -196,7 +196,7 @@ class PseudocolorDock(Dock):
             page.show_bands(band_classes(cuts, options["lut"]), {})
 
         def details(summary: Summary, steps: Sequence[Step]) -> Update:
-            last = steps[-1].changed(parameters=steps[-1].parameters | {"output": "labels"})
+            last = steps[-1].with_parameters(output="labels")
             labels = summary.of_other([*steps[:-1], last])
             classes = labels.result.classes()
             figures = {

@@ -44,10 +44,6 @@ _PALETTES = {
 _OUTPUTS = {"labels": "Indexed, as labels", "rgb": "RGB picture", "delta_e": "Error map (ΔE)"}
 
 
-def _giving(output: str, step: Step) -> Step:
-    return step.changed(parameters=step.parameters | {"output": output})
-
-
 class QuantizeDock(Dock):
     title = "Quantize"
     operations = ("quantize",)
@@ -122,7 +118,7 @@ class QuantizeDock(Dock):
         def plan(raster: Raster) -> Plan:
             step = Step.of(quantize, **options, samples=place and limited(raster, place).area)
             if chosen is not None:
-                step = _giving("labels", step)
+                step = step.with_parameters(output="labels")
             name = (
                 "error"
                 if options["output"] == "delta_e"
@@ -149,7 +145,7 @@ class QuantizeDock(Dock):
         labels = (
             summary
             if summary.result.kind == "labels"
-            else summary.of_other([_giving("labels", steps[0])])
+            else summary.of_other([steps[0].with_parameters(output="labels")])
         )
         classes, white = labels.result.classes(), summary.raster.white
         table = to_stored(palette_colors(steps[0].arguments["palette"]), summary.raster)
@@ -190,9 +186,7 @@ class QuantizeDock(Dock):
             )
             (step,), part, frames = request.planner(raster).steps, view.summary(screen), {}
             for method, title in methods.items():
-                changed = step.changed(
-                    parameters=step.parameters | {"method": method, "output": "rgb"}
-                )
+                changed = step.with_parameters(method=method, output="rgb")
                 result = changed.fit(raster).apply(screen)
                 summary = Summary.of(source, screen, result, part, None)
                 quality = Quality.of(summary.before, summary.after, summary.counted, raster.white)
@@ -261,7 +255,7 @@ class QuantizeDock(Dock):
     def export(self, path: str | Path) -> None:
         def job(request: Request) -> Iterator[Update]:
             recipes.refuse_to_replace(path, request.source.history.file)
-            step = _giving("labels", request.plan().steps[0])
+            step = request.plan().steps[0].with_parameters(output="labels")
             save_palette_image(path, step.apply(limited(request.source.raster, request.place)))
             yield partial(self.status.say, f"Saved {Path(path).name}.")
 

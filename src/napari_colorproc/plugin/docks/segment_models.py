@@ -144,11 +144,7 @@ class ExamplesForm(ModelForm):
         is_drawn = any(
             len(layer.data) for layer in self.classes.layers if not hasattr(layer, "brush_size")
         )
-        if (
-            not is_drawn
-            and not any(hasattr(layer, "brush_size") for layer in self.classes.layers)
-            and loaded is None
-        ):
+        if not is_drawn and not self.classes.has_paint and loaded is None:
             self.classes.show_classes([], {})
             raise NotYet("Draw around a few examples on the image.")
 

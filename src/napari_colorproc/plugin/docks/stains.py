@@ -147,7 +147,7 @@ class StainsDock(Dock):
         origin, preset = self.origin.value, self.preset.value if self._is_preset_chosen else None
         if origin == "drawn":
             if len([layer for layer in self.regions.layers if len(layer.data)]) < (
-                1 if self._has_paint() else 2
+                1 if self.regions.has_paint else 2
             ):
                 raise NotYet(
                     "Click Add stain and draw where one stain is alone. Do so for two or three."
@@ -168,9 +168,6 @@ class StainsDock(Dock):
             else self._restored.get("stains") or Stains.from_qupath(self.pasted.toPlainText())
         )
         return lambda *_: given
-
-    def _has_paint(self) -> bool:
-        return any(hasattr(layer, "brush_size") for layer in self.regions.layers)
 
     def _show_stains(self, steps: Sequence[Step]) -> None:
         stains, background = (steps[0].arguments[name] for name in ("stains", "background"))

@@ -91,6 +91,11 @@ class ClassList(QWidget):
     def layers(self) -> list[Any]:
         return [member.watched.layer for member in self._members]
 
+    @property
+    def has_paint(self) -> bool:
+        """Whether a Labels layer is among them, which may hold any number of classes."""
+        return any(isinstance(layer, Labels) for layer in self.layers)
+
     def add_class(self) -> None:
         source, active = self._source(), self._viewer.layers.selection.active
         if source is None:
