@@ -68,15 +68,16 @@ def _deep_pixels(path: Path, image: Any, frames: int) -> Array | None:
         return np.atleast_3d(imagecodecs.jpeg2k_decode(path.read_bytes()))
     if image.format != "PNG":
         return None
-    data = path.read_bytes()
+    with path.open("rb") as file:
+        bits, color_type = file.read(26)[24:]
     if frames > 1:
-        if data[24] != 16:
+        if bits != 16:
             return None
-        stack = imagecodecs.apng_decode(data)
+        stack = imagecodecs.apng_decode(path.read_bytes())
         return stack[..., None] if stack.ndim == 3 else stack
-    is_keyed_gray = data[25] == 0 and "transparency" in image.info
-    if data[24] == 16 or is_keyed_gray:
-        return np.atleast_3d(imagecodecs.png_decode(data))
+    is_keyed_gray = color_type == 0 and "transparency" in image.info
+    if bits == 16 or is_keyed_gray:
+        return np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))
     return None
 
 

@@ -41,7 +41,9 @@ def read_tiff(path: Path) -> Contents:
             if i != axis
         ]
         orientation, notes = page.tags.valueof("Orientation"), []
-        if _is_large(series):
+        is_large = _is_large(series)
+        is_frames = not is_large and _is_written_frame_by_frame(tiff)
+        if is_large:
             levels: list[Any] = [
                 TiffArray(path, number, *entry) for entry in enumerate(series.levels)
             ]
@@ -52,7 +54,7 @@ def read_tiff(path: Path) -> Contents:
         else:
             pixels = series.asarray()
             pixels = pixels[..., None] if axis is None else np.moveaxis(pixels, axis, -1)
-            if _is_written_frame_by_frame(tiff):
+            if is_frames:
                 frames = np.stack([each.asarray() for each in tiff.series])
                 pixels = frames[..., None] if axis is None else np.moveaxis(frames, axis + 1, -1)
                 axes.insert(0, "t")
@@ -64,8 +66,7 @@ def read_tiff(path: Path) -> Contents:
         _describe_channels(contents, tiff, page, ome)
         _to_true_colors(contents, page)
         _order_composite(contents, tiff)
-        is_whole = not _is_large(series) and _is_written_frame_by_frame(tiff)
-        if len(tiff.series) > 1 and series.kind in ("ome", "generic", "shaped") and not is_whole:
+        if len(tiff.series) > 1 and series.kind in ("ome", "generic", "shaped") and not is_frames:
             notes.append(
                 f"The file holds {len(tiff.series)} images. The first of the largest was read."
             )

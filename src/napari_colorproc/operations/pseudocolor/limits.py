@@ -38,7 +38,7 @@ def check_span(span: Span | None, argument: str) -> None:
 def percentile_span(raster: Raster, channel: int, percentiles: Span) -> Span:
     low, high = raster.remember(
         ("percentiles", channel, percentiles),
-        lambda: _percentiles(raster, channel, percentiles),
+        lambda: _percentiles(raster.remembering(), channel, percentiles),
     )
     # A constant image takes the first color.
     return low, high if high > low else low + max(1.0, abs(low))

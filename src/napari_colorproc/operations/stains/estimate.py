@@ -142,7 +142,7 @@ def estimate_stains(
     names
         A name for each label of the samples.
     """
-    raster = as_raster(image, "rgb", white_level, channel_axis, within)
+    raster = as_raster(image, "rgb", white_level, channel_axis, within).remembering()
     glass = background or estimate_background(raster)
     densities = stained_densities(raster, glass)
     if samples is None:

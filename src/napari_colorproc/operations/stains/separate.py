@@ -189,7 +189,7 @@ def remove_stain(
         rows[find_channel(density_channels(stains), stain, "stain")] = 0
         return rows, background
 
-    return _remix(raster, lambda: _fit(raster, stains, background), mixing)
+    return _remix(raster, lambda: _fit(raster.remembering(), stains, background), mixing)
 
 
 @operation
@@ -218,9 +218,10 @@ def normalize_stains(
     raster = as_raster(image, "rgb", white_level, channel_axis, within)
 
     def fit() -> dict[str, Any]:
-        fitted = _fit(raster, stains, background)
+        sampled = raster.remembering()
+        fitted = _fit(sampled, stains, background)
         own = strengths or strengths_of(
-            fitted["stains"], stained_densities(raster, fitted["background"])
+            fitted["stains"], stained_densities(sampled, fitted["background"])
         )
         if not len(own) == len(fitted["stains"].names) == len(target.names):
             raise ColorProcError(

@@ -100,7 +100,8 @@ class Marks:
 
     def forget(self, indices: Sequence[int]) -> None:
         """Follow the removal of shapes."""
-        self._planes = [plane for i, plane in enumerate(self._planes) if i not in set(indices)]
+        gone = set(indices)
+        self._planes = [plane for i, plane in enumerate(self._planes) if i not in gone]
 
     def region(self, source: Source) -> Region:
         """For a Shapes or Points layer."""
