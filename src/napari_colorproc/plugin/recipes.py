@@ -1,5 +1,6 @@
 """Saving, copying and loading recipes in the viewer."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -56,7 +57,7 @@ class RefitForm(Form):
                 )
 
     def recipe(self) -> Recipe:
-        chosen, places = self.values(), iter(range(1 << 30))
+        chosen, places = self.values(), itertools.count()
         steps = map_steps(
             self._recipe.steps,
             lambda step: step.changed(refit=chosen.get(str(next(places)), False)),

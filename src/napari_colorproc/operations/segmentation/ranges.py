@@ -1,4 +1,4 @@
-"""Selecting without a model: by ranges, by a threshold, or by a lasso around colors."""
+"""Selecting without a model: by ranges, or by a threshold."""
 
 from collections.abc import Mapping
 from functools import partial

@@ -1,5 +1,6 @@
 """The Pseudocolor dock's pages for intensity slicing and for composites."""
 
+import itertools
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -181,8 +182,8 @@ class CompositeForm(Form):
             list(
                 zip(
                     bands,
-                    options["tints"] or TINTS * 99,
-                    options["limits"] or [None] * 999,
+                    options["tints"] or itertools.cycle(TINTS),
+                    options["limits"] or itertools.repeat(None),
                     strict=False,
                 )
             )

@@ -51,7 +51,7 @@ def picture_layers(path: str | Path, *, convert_profile: bool = False) -> list[L
     name = picture.path.stem.removesuffix(".ome") + (" (sRGB)" if convert_profile else "")
     layers = layer_data(raster, history, Placement(keywords, None), name)
     for index, (data, options, _) in enumerate(layers if raster.kind != "rgb" else []):
-        if not isinstance(data, list) and isinstance(data, np.ndarray):
+        if isinstance(data, np.ndarray):
             del options["contrast_limits"]  # napari fits them to the data
         if len(layers) > 1:
             options |= {"colormap": _BAND_MAPS[index % len(_BAND_MAPS)], "blending": "additive"}

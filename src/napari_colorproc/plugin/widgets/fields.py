@@ -113,9 +113,8 @@ class Number(Field):
         self.slider.valueChanged.connect(self._slid)
         self.box.valueChanged.connect(self.set_value)
 
-    def set_reach(self, high: float, low: float | None = None) -> None:
+    def set_reach(self, high: float) -> None:
         """Set where the slider ends."""
-        self._low = self._low if low is None else low
         span = max(high - self._low, 1e-12)
         self._unit = self._step or (
             1 if self._is_whole else 10 ** math.floor(math.log10(span / 100))

@@ -24,9 +24,8 @@ class PaletteView(QWidget):
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self.setFixedHeight(30)
 
-    def show_colors(self, colors: Sequence[str], shares: Sequence[float] = ()) -> None:
-        if shares or colors != self.colors:
-            self.colors, self.shares = colors, shares
+    def show_colors(self, colors: Sequence[str], shares: Sequence[float]) -> None:
+        self.colors, self.shares = colors, shares
         rows = math.ceil(len(colors) / self._columns)
         self.setFixedHeight(min(_MOST_HEIGHT, rows * (26 if self._columns <= 8 else 16)))
         self.update()
@@ -54,7 +53,7 @@ class PaletteView(QWidget):
         painter.setFont(font)
         for index, name in enumerate(self.colors):
             painter.fillRect(self.cell(index), color := QColor(name))
-            if self._columns <= 8 and self.shares:
+            if self._columns <= 8:
                 painter.setPen(QColor("black" if qGray(color.rgb()) > 128 else "white"))
                 painter.drawText(
                     self.cell(index), Qt.AlignmentFlag.AlignCenter, f"{self.shares[index]:.1%}"
@@ -75,10 +74,10 @@ class PaletteView(QWidget):
             event.type() == QEvent.Type.ToolTip
             and (index := self._index_at(event.pos())) is not None
         ):
-            share = f", {self.shares[index]:.2%}" if self.shares else ""
+            color, share = self.colors[index], self.shares[index]
             QToolTip.showText(
                 event.globalPos(),
-                f"{index}: {self.colors[index]}{share}. Click to find its pixels.",
+                f"{index}: {color}, {share:.2%}. Click to find its pixels.",
             )
             return True
         return bool(super().event(event))
