@@ -20,12 +20,19 @@ R = TypeVar("R")
 M = TypeVar("M")
 
 READING_PARAMETERS = {
-    "image": "The pixels: a NumPy or dask array, or a pyramid (a list of them, finest first).",
+    "image": (
+        "The pixels: a NumPy or dask array, a pyramid (a list of them, finest first), or a "
+        "`Picture`."
+    ),
     "white_level": (
         "The stored value that means full intensity. By default 255 for uint8, 65535 for "
         "uint16, and 1 for floats."
     ),
     "channel_axis": "The axis that holds the channels, or None if there is none.",
+    "pixel_size": (
+        'The width of a pixel, as micrometers or such as "0.5 µm". By default a `Picture`\'s own. '
+        "A learned model that knows both sizes scales its context to the image."
+    ),
     "within": (
         "Limits the work to a mask or a `Region`. Outside it, a picture stays as it was and "
         "any other result is blank."

@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
 from napari_colorproc.core.areas import Area, MaskArea, Union
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
+from napari_colorproc.core.pixel_size import PixelSize, parse_size
 from napari_colorproc.core.raster import Delivery, Raster
 from napari_colorproc.core.threads import warn
 from napari_colorproc.core.white import default_white_level
@@ -24,6 +25,13 @@ Within: TypeAlias = Any
 
 Needs = Literal["rgb", "gray", "gray_or_rgb", "any", "bands"]
 _UNIT_NEEDS = ("rgb", "gray_or_rgb", "any")
+
+
+@runtime_checkable
+class Described(Protocol):
+    """An image that knows how it is to be read, as one from a file does."""
+
+    def as_raster(self) -> Raster: ...
 
 
 def as_raster(
@@ -48,6 +56,7 @@ def as_raster(
     `channels` is the number of bands that the operation expects, where it knows. It tells a
     list of colors from a gray plane, and a gray stack from a plane with channels.
     """
+    image = image.as_raster() if isinstance(image, Described) else image
     if isinstance(image, Raster):
         raster = image if white_level is None else _with_white(image, white_level, checked=False)
     else:
@@ -70,6 +79,10 @@ def as_raster(
     return raster if within is None else raster.within(as_area(within, raster, "within"))
 
 
+def with_pixel_size(raster: Raster, size: PixelSize) -> Raster:
+    return raster if size is None else replace(raster, pixel_size=parse_size(size))
+
+
 def describe_image(image: ImageLike, channel_axis: int | None = -1) -> Raster:
     """An image for which nothing is needed yet, not even a white level."""
     return _with_white(_describe(image, "any", channel_axis, None), None, checked=False)
@@ -77,7 +90,7 @@ def describe_image(image: ImageLike, channel_axis: int | None = -1) -> Raster:
 
 def white_for(other: ImageLike, image: ImageLike, white_level: float | None) -> float | None:
     """The white level of a second image: that given for the first, if their dtypes agree."""
-    first, second = (each[0] if _is_pyramid(each) else each for each in (image, other))
+    first, second = (each[0] if is_pyramid(each) else each for each in (image, other))
     return white_level if getattr(first, "dtype", None) == getattr(second, "dtype", None) else None
 
 
@@ -100,7 +113,7 @@ def as_labels(labels: ImageLike, raster: Raster, argument: str) -> MaskArea:
     if isinstance(labels, Raster):
         levels = list(labels.levels)
     else:
-        arrays = [as_array(at, argument) for at in (labels if _is_pyramid(labels) else [labels])]
+        arrays = [as_array(at, argument) for at in (labels if is_pyramid(labels) else [labels])]
         levels = [at[np.newaxis, :, np.newaxis] if at.ndim == 1 else at[..., None] for at in arrays]
     if levels[0].dtype.kind == "f":
         raise ColorProcError(
@@ -144,7 +157,7 @@ def as_array(data: Any, argument: str = "image") -> Any:
     return array
 
 
-def _is_pyramid(image: Any) -> bool:
+def is_pyramid(image: Any) -> bool:
     if not isinstance(image, Sequence) or not len(image):
         return False
     if not all(getattr(level, "ndim", 0) >= 2 for level in image):
@@ -153,7 +166,7 @@ def _is_pyramid(image: Any) -> bool:
 
 
 def _describe(image: Any, needs: Needs, channel_axis: int | None, channels: int | None) -> Raster:
-    pyramid = _is_pyramid(image)
+    pyramid = is_pyramid(image)
     arrays = [as_array(level) for level in (image if pyramid else [image])]
     shape = arrays[0].shape
     if channel_axis is not None and not -len(shape) <= channel_axis < len(shape):

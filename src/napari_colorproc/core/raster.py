@@ -53,6 +53,8 @@ class Raster:
     """Gives the `Channel`s or `LabelClass`es, if they are known. It may have to fit first."""
     fitted: Callable[[], dict[str, Any]] = dict
     """Gives the parameters that the operation which made this image fitted to its source."""
+    pixel_size: float | None = None
+    """The width of a pixel of the finest level in micrometers, if it is known."""
     memo: dict[Hashable, Any] | None = None
     """Where statistics are kept between calls, by an owner who knows that no pixel changes."""
 
@@ -168,6 +170,7 @@ def stack(parts: Sequence[Raster]) -> Raster:
         kind="values",
         white_level=max((part.white_level or 0 for part in parts), default=0) or None,
         delivery=parts[0].delivery,
+        pixel_size=parts[0].pixel_size,
         legend=lambda: _stacked_legend(parts),
     )
 

@@ -35,6 +35,7 @@ def transform(raster: Raster, tile_map: TileMap) -> Raster:
         delivery=raster.delivery,
         legend=describe,
         fitted=fitted,
+        pixel_size=raster.pixel_size,
     )
 
 

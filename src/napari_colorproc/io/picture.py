@@ -9,6 +9,7 @@ from typing import Any
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import ImageLike, is_lazy
+from napari_colorproc.core.pixel_size import MICROMETERS, in_micrometers, short_unit
 from napari_colorproc.core.raster import Delivery, Raster
 from napari_colorproc.core.runner import as_result
 from napari_colorproc.core.white import default_white_level, propose_white_level
@@ -34,39 +35,15 @@ class Calibration:
     def of(cls, axes: Sequence[str], sizes: dict[str, tuple[float, str | None]]) -> "Calibration":
         known = [sizes.get(axis, (1.0, None)) for axis in axes]
         scale, units = [size for size, _ in known], [short_unit(unit) for _, unit in known]
-        if units[-2] in _METERS and units[-1] in _METERS:  # an area needs one unit for both
-            scale[-2] = float(f"{scale[-2] * _METERS[units[-2]] / _METERS[units[-1]]:.15g}")
+        if units[-2] in MICROMETERS and units[-1] in MICROMETERS:  # an area needs one unit for both
+            scale[-2] = float(f"{scale[-2] * MICROMETERS[units[-2]] / MICROMETERS[units[-1]]:.15g}")
             units[-2] = units[-1]
         return cls(tuple(axes), tuple(scale), tuple(units))
 
-
-UNIT_NAMES = {
-    "nm": "nanometer",
-    "µm": "micrometer",
-    "mm": "millimeter",
-    "cm": "centimeter",
-    "m": "meter",
-    "km": "kilometer",
-    "in": "inch",
-    "ft": "foot",
-    "Å": "angstrom",
-    "ms": "millisecond",
-    "s": "second",
-    "min": "minute",
-    "h": "hour",
-}
-_METERS: dict[Any, float] = {"Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 0.01, "m": 1}
-
-
-def short_unit(unit: object) -> str | None:
-    """A unit's symbol, from the spellings that files use. None for pixels."""
-    name = str(unit or "").strip()
-    if name.lower() in ("um", "μm", "micron", "microns", "\\u00b5m"):
-        return "µm"
-    if name.lower() in ("", "px", "pixel", "pixels", "dimensionless"):
-        return None
-    long = name.lower().removesuffix("s").replace("metre", "meter")
-    return next((short for short, known in UNIT_NAMES.items() if known == long), name)
+    @property
+    def pixel_size(self) -> float | None:
+        """In micrometers, if the units are lengths."""
+        return in_micrometers(self.scale, self.units)
 
 
 def check_size(shape: Sequence[int], plane: Sequence[int]) -> None:
@@ -154,6 +131,18 @@ class Picture:
     def axes(self) -> tuple[str, ...]:
         return self._contents.calibration.axes
 
+    def as_raster(self) -> Raster:
+        """Internal: the picture for operations. It reads the file with no dask in between."""
+        levels = self._contents.levels
+        return Raster(
+            levels=tuple(levels),
+            kind="rgb" if self.is_rgb else "values",
+            alpha=self.is_rgb and levels[0].shape[-1] == 4,
+            white_level=self.white_level,
+            delivery=Delivery(False, -1, 0),
+            pixel_size=self._contents.calibration.pixel_size,
+        )
+
 
 def contents_of(picture: Picture) -> Contents:
     return picture._contents
@@ -161,15 +150,3 @@ def contents_of(picture: Picture) -> Contents:
 
 def states_white(picture: Picture) -> bool:
     return picture._contents.white_level is not None
-
-
-def raster_of(picture: Picture) -> Raster:
-    """The picture for operations. It reads the file directly, with no dask in between."""
-    levels = picture._contents.levels
-    return Raster(
-        levels=tuple(levels),
-        kind="rgb" if picture.is_rgb else "values",
-        alpha=picture.is_rgb and levels[0].shape[-1] == 4,
-        white_level=picture.white_level,
-        delivery=Delivery(False, -1, 0),
-    )

@@ -13,6 +13,7 @@ import numpy as np
 from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.legend import Channel
+from napari_colorproc.core.pixel_size import UNIT_NAMES
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import parallel_map, report
 from napari_colorproc.core.views import WindowedArray
@@ -20,7 +21,7 @@ from napari_colorproc.core.white import SHALLOW_LEVELS
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.files import PARTIAL_ENDING, remove
 from napari_colorproc.io.ome_zarr import RGB_COLORS
-from napari_colorproc.io.picture import UNIT_NAMES, Calibration
+from napari_colorproc.io.picture import Calibration
 
 R = TypeVar("R")
 

@@ -11,12 +11,13 @@ import numpy as np
 from napari_colorproc.core import planes
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import ImageLike, as_raster, describe_image
+from napari_colorproc.core.pixel_size import short_unit
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.windows import Array
 from napari_colorproc.io.files import PathLike, writing
 from napari_colorproc.io.geojson import write_geojson
 from napari_colorproc.io.photos import MOST_PIXELS
-from napari_colorproc.io.picture import Calibration, short_unit
+from napari_colorproc.io.picture import Calibration
 from napari_colorproc.io.pyramids import write_ome_tiff, write_ome_zarr
 from napari_colorproc.operations.quantization.indexed import IndexedImage
 

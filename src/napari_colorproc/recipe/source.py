@@ -13,7 +13,7 @@ from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import warn
 from napari_colorproc.core.values import Value
 from napari_colorproc.io.images import read_image
-from napari_colorproc.io.picture import Picture, raster_of, states_white
+from napari_colorproc.io.picture import Picture, states_white
 
 
 class Reading(Value):
@@ -80,7 +80,7 @@ class Reading(Value):
             raise ColorProcError(f"The recipe is for {wanted}, but this image {found}.")
 
     def _from_file(self, picture: Picture) -> Raster:
-        raster = raster_of(picture)
+        raster = picture.as_raster()
         stored = raster.levels[0].shape[-1]
         if self.kind == "rgb" and stored == 3:
             return replace(raster, kind="rgb")

@@ -13,10 +13,11 @@ from napari.types import LayerDataTuple
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import as_raster
 from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.pixel_size import UNIT_NAMES
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.white import propose_white_level
 from napari_colorproc.io.images import read_image
-from napari_colorproc.io.picture import UNIT_NAMES, Calibration, Picture, raster_of, states_white
+from napari_colorproc.io.picture import Calibration, Picture, states_white
 from napari_colorproc.io.rois import read_regions
 from napari_colorproc.plugin.layers.drawing import shapes_data
 from napari_colorproc.plugin.layers.geometry import Placement
@@ -31,7 +32,7 @@ _BAND_MAPS = ("red", "green", "blue", "magenta", "cyan", "yellow", "gray")
 def picture_layers(path: str | Path, *, convert_profile: bool = False) -> list[LayerDataTuple]:
     """One RGB or gray layer, or one for each band."""
     picture = read_image(path, convert_profile=convert_profile)
-    raster = raster_of(picture).lazy()
+    raster = picture.as_raster().lazy()
     if not states_white(picture) and not (picture.is_rgb and raster.alpha):
         raster = replace(raster, white_level=propose_white_level(raster.levels[-1]))
     ndim, known = len(raster.shape), all(unit in UNIT_NAMES for unit in picture.units[-2:])

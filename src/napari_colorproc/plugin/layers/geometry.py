@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_colorproc.core.pixel_size import short_unit
 from napari_colorproc.core.windows import Array, Window
-from napari_colorproc.io.picture import Calibration, short_unit
+from napari_colorproc.io.picture import Calibration
 
 
 def unwrapped(thing: Any) -> Any:

@@ -1,0 +1,75 @@
+"""The size of a pixel as one number: its width in micrometers."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from napari_colorproc.core.errors import ColorProcError
+
+PixelSize: TypeAlias = float | str | None
+"""Micrometers, or text with a unit, such as "0.5 µm"."""
+
+UNIT_NAMES = {
+    "nm": "nanometer",
+    "µm": "micrometer",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "m": "meter",
+    "km": "kilometer",
+    "in": "inch",
+    "ft": "foot",
+    "Å": "angstrom",
+    "ms": "millisecond",
+    "s": "second",
+    "min": "minute",
+    "h": "hour",
+}
+MICROMETERS: dict[str | None, float] = {
+    "Å": 1e-4,
+    "nm": 1e-3,
+    "µm": 1,
+    "mm": 1e3,
+    "cm": 1e4,
+    "m": 1e6,
+    "km": 1e9,
+    "in": 25_400,
+    "ft": 304_800,
+}
+
+
+def short_unit(unit: object) -> str | None:
+    """A unit's symbol, from the spellings that files use. None for pixels."""
+    name = str(unit or "").strip()
+    if name.lower() in ("um", "μm", "micron", "microns", "\\u00b5m"):
+        return "µm"
+    if name.lower() in ("", "px", "pixel", "pixels", "dimensionless"):
+        return None
+    long = name.lower().removesuffix("s").replace("metre", "meter")
+    return next((short for short, known in UNIT_NAMES.items() if known == long), name)
+
+
+def in_micrometers(scale: Sequence[float], units: Sequence[str | None]) -> float | None:
+    """The side of a square as large as a pixel of the last two axes, if their units are lengths."""
+    if any(unit not in MICROMETERS for unit in units[-2:]):
+        return None
+    sides = [
+        abs(size) * MICROMETERS[unit] for size, unit in zip(scale[-2:], units[-2:], strict=True)
+    ]
+    return float(f"{math.sqrt(sides[0] * sides[1]):.12g}") or None
+
+
+def describe_size(micrometers: float) -> str:
+    unit = next((u for u in ("m", "mm", "µm") if micrometers >= 0.1 * MICROMETERS[u]), "nm")
+    return f"{micrometers / MICROMETERS[unit]:.3g} {unit}"
+
+
+def parse_size(size: float | str) -> float:
+    """A `PixelSize` in micrometers."""
+    text = size if isinstance(size, str) else f"{size} µm"
+    found = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*(\S+)\s*", text)
+    if found is None or short_unit(found[2]) not in MICROMETERS or not float(found[1]):
+        raise ColorProcError(
+            f'pixel_size is {size!r}. Give a length above 0, as micrometers or such as "0.5 µm".'
+        )
+    return float(found[1]) * MICROMETERS[short_unit(found[2])]
