@@ -1,14 +1,14 @@
 """The apply half of an operation: a function from tile to tile, and what it produces."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_colorproc.core.raster import Kind, Raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.windows import Array, frozen, grow, relative
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,24 @@ class Tile:
     """Which of `pixels` are finite and not fully transparent. None means all of them."""
     fitted: Any
     """What the tile map's `prepare` returned."""
+
+    def widened(self, margin: int) -> "Tile":
+        """The same pixels, with so much more of them as the core."""
+        rows, columns = grow(self.core, margin, self.pixels.shape[:2])
+        return replace(self, core=(rows, columns))
+
+    def narrowed(self, halo: int) -> "Tile":
+        """The same core with at most so much around it."""
+        kept = self.widened(halo).core
+        rows, columns = relative(self.core, kept)
+        top, left = self.origin[-2:]
+        return replace(
+            self,
+            pixels=frozen(self.pixels[kept]),
+            core=(rows, columns),
+            origin=(*self.origin[:-2], top + kept[0].start, left + kept[1].start),
+            valid=None if self.valid is None else self.valid[kept],
+        )
 
     def padded(self, array: Array, halo: int) -> Array:
         """The core of a tile-shaped array with exactly `halo` around it; borders replicate."""

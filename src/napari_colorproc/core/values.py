@@ -1,11 +1,19 @@
 """Fitted values: small, frozen and made of JSON."""
 
 import json
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 
 from napari_colorproc.core.errors import ColorProcError, from_validation
 
@@ -29,10 +37,17 @@ Floats: TypeAlias = Annotated[
 """Takes nested lists or an array, keeps a read-only float64 array, and is stored as lists."""
 
 
+def rounded(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """To six digits, which keeps the JSON of many numbers short."""
+    return np.array([float(f"{value:.6g}") for value in values.flat]).reshape(values.shape)
+
+
 class Value(BaseModel):
     """The base of every fitted value. Unknown fields are refused, never dropped."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    omitted_if_default: ClassVar[tuple[str, ...]] = ()
+    """Fields added since a release. Older values keep their text, by which a batch resumes."""
 
     def __init__(self, /, **fields: Any) -> None:
         try:
@@ -42,6 +57,15 @@ class Value(BaseModel):
 
     # So marked, it is not called for nested values, whose errors keep their whole path.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_serializer(mode="wrap")
+    def _serialize(self, serialize: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]  # noqa: ANN202
+        # With a return type, pydantic would go through the result a second time.
+        fields = serialize(self)
+        for name in self.omitted_if_default:
+            if getattr(self, name) is type(self).model_fields[name].default:
+                fields.pop(name, None)
+        return fields
 
     def to_json(self) -> str:
         """This value as JSON text, which `from_json` reads back exactly."""

@@ -26,6 +26,11 @@ def default_white_level(dtype: np.dtype[Any]) -> float | None:
     return None
 
 
+def depth_factor(white_level: float | None, wanted: float | None) -> float:
+    """What takes stored values to another white level. With none, they stay as they are."""
+    return wanted / white_level if wanted and white_level else 1.0
+
+
 def survey(pixels: Array) -> tuple[float, bool]:
     """The highest finite value, or 0 if that is higher, and whether all values are finite."""
     if pixels.dtype == np.float32 and pixels.flags.c_contiguous:

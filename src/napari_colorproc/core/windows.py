@@ -70,7 +70,7 @@ def tile_shape(window: Window, halo: int) -> tuple[int, ...]:
     """A good tile for in-memory work: part of one plane, and large against its halo."""
     leading = (1,) * (len(window) - 2)
     if halo:
-        side = max(512, 8 * halo)
+        side = max(512, min(8 * halo, 1024), 4 * halo)  # few, huge tiles would leave cores idle
         return (*leading, side, side)
     # Whole rows are contiguous, so kernels read and write them with no copy.
     width = max(1, window[-1].stop - window[-1].start)

@@ -1,0 +1,1 @@
+"""The learned method: a small network on the color and texture around each pixel."""
