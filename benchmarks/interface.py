@@ -116,6 +116,24 @@ def slider_row(title: str, moves: int = 21) -> list[str]:
     ]
 
 
+def stroke_row(strokes: int = 9) -> list[str]:
+    """Each new stroke trains the learned method again."""
+    viewer, clock, frames, times = new_viewer(large_image()), Clock(), [], []
+    dock, _ = with_control(viewer, "Segment, two classes")
+    clock.run(tuple, lambda: not dock.is_busy and not is_warming_up())
+    dock.preview.layer.events.data.connect(lambda: frames.append(1))
+    clock, whole = Clock(), []
+    for n in range(strokes):
+        frames.clear()
+        stroke = np.add(EXAMPLES[0], (2048, 5 * n))
+        times.append(
+            clock.run(partial(dock.classes.layers[0].add_rectangles, stroke), lambda: frames)
+        )
+        whole.append(times[-1] + clock.rest(dock))
+    figures = np.median(times), np.median(whole), clock.longest_hold
+    return ["Segment, a new stroke", *(f"{figure:.0f}" for figure in figures)]
+
+
 def is_warming_up() -> bool:
     return any(thread.name == "colorproc-warmup" for thread in threading.enumerate())
 
@@ -240,9 +258,8 @@ def main() -> None:
         "to full resolution, ms",
         "longest hold of the GUI thread, ms",
     ]
-    print_table(
-        "Moving a control, on 4096 × 4096", header, (in_new_process(slider_row, t) for t in titles)
-    )
+    rows = [*(in_new_process(slider_row, title) for title in titles), in_new_process(stroke_row)]
+    print_table("Moving a control, on 4096 × 4096", header, rows)
     with tempfile.TemporaryDirectory() as folder:
         rows = [
             [name, *in_new_process(first_use, folder)]

@@ -40,6 +40,7 @@ def strokes(shape=(96, 120)):
     return marks
 
 
+@cache
 def model(method="mixture", space="rgb"):
     return cp.fit_color_model(tissue(), strokes(), method=method, space=space)
 
@@ -65,7 +66,16 @@ def arguments():
         ],
         "apply_lut": [{"lut": swap}],
         "balance_inks": [{"cyan": 0.3, "black": -0.2}],
-        "color_distance": [{"model": model()}, {"model": model("delta_e"), "label": 2}],
+        "class_probability": [
+            {"model": model(), "label": 2, "tolerance": 3},
+            {"model": model("learned"), "smoothing": 1},
+        ],
+        "class_uncertainty": [{"model": model()}, {"model": model("learned"), "tolerance": 4}],
+        "color_distance": [
+            {"model": model()},
+            {"model": model("delta_e"), "label": 2},
+            {"model": model("learned")},
+        ],
         "color_gradient": [{}, {"output": "difference", "normalize": True}, {"output": "angle"}],
         "color_labels": [{"colors": ["red", "blue"]}],
         "complement": [{}, {"space": "hsi"}],
@@ -96,6 +106,7 @@ def arguments():
             {"model": model(), **tidy},
             {"model": model("box", "hsi"), "tolerance": 2.5, **tidy},
             {"model": cp.color_model("#c8c8d2"), "tolerance": 0.2},
+            {"model": model("learned"), **tidy},
         ],
         "select_lasso": [
             {"outlines": [[(0, -30), (20, -30), (9, 5)]], "channels": ("a*", "b*"), "space": "lab"}
@@ -103,7 +114,10 @@ def arguments():
         "select_ranges": [{"ranges": {"H": (200, 10), "S": (0.05, None)}, "space": "hsv", **tidy}],
         "separate_stains": [{"stains": "H-DAB"}, {}],
         "sharpen": [{"neighbors": 8}, {"on": "intensity"}],
-        "slice_colors": [{"model": model("euclidean"), "smoothing": 1.5, "rest": "desaturated"}],
+        "slice_colors": [
+            {"model": model("euclidean"), "smoothing": 1.5, "rest": "desaturated"},
+            {"model": model("learned")},
+        ],
         "slice_intensity": [{"bands": 4, "method": "otsu", "output": "labels"}, {}],
         "smooth": [
             {"radius": 1.5},

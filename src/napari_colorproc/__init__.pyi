@@ -52,8 +52,11 @@ from .operations.quantization.indexed import gray_to_indexed as gray_to_indexed
 from .operations.quantization.quantize import quantize as quantize
 from .operations.segmentation.fit import color_model as color_model
 from .operations.segmentation.fit import fit_color_model as fit_color_model
+from .operations.segmentation.fit import train_color_model as train_color_model
 from .operations.segmentation.lasso import select_lasso as select_lasso
 from .operations.segmentation.model import ColorModel as ColorModel
+from .operations.segmentation.probability import class_probability as class_probability
+from .operations.segmentation.probability import class_uncertainty as class_uncertainty
 from .operations.segmentation.ranges import fit_ranges as fit_ranges
 from .operations.segmentation.ranges import select_ranges as select_ranges
 from .operations.segmentation.ranges import threshold_channel as threshold_channel

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from skimage import color, filters
 
 import napari_colorproc as cp
-from benchmarks.accuracy import RANDOM_FOREST, score_set
+from benchmarks.accuracy import RANDOM_FOREST, mixture, own_score, read_set
 from tests.examples import hues, model, noise, row, strokes, tissue
 
 METHODS = ["euclidean", "mahalanobis", "box", "delta_e", "mixture"]
@@ -282,4 +282,7 @@ def test_dask_samples_give_the_same_model():
 
 @pytest.mark.parametrize("name", RANDOM_FOREST)
 def test_accuracy_beats_the_random_forest(public_data, name):
-    assert score_set(public_data / "segmentation" / name) >= RANDOM_FOREST[name] + 0.03
+    assert (
+        own_score(read_set(public_data / "segmentation" / name), mixture)
+        >= RANDOM_FOREST[name] + 0.03
+    )

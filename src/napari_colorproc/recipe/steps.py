@@ -110,7 +110,10 @@ class Step(Value):
     def _is_in_stored_units(self) -> bool:
         options = find_operation(self.operation).options
         given = {name: value for name, value in self.arguments.items() if value is not None}
-        is_raw = "raw" in (given.get("space"), getattr(given.get("model"), "space", None))
+        model = given.get("model")
+        is_raw = "raw" in (given.get("space"), getattr(model, "space", None))
+        if getattr(getattr(model, "network", None), "white_level", None):
+            is_raw = False  # it scales itself to another depth
         is_all_refitted = self.refit and bool(self.fitted)
         return (is_raw and not is_all_refitted) or any(
             options[name].marker(StoredUnits) for name in given

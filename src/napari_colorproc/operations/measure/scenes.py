@@ -14,8 +14,8 @@ from napari_colorproc.core.scan import sample
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.features import RAW, wrapped
 from napari_colorproc.operations.measure.plane import PLOTTED, ColorPlane, density_picture, extent
-from napari_colorproc.operations.segmentation.fit import collect
 from napari_colorproc.operations.segmentation.model import ColorModel
+from napari_colorproc.operations.segmentation.samples import collect
 from napari_colorproc.operations.segmentation.surfaces import surfaces
 from napari_colorproc.spaces.route import route
 

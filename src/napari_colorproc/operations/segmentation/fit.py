@@ -1,59 +1,45 @@
 """Making a `ColorModel`, from samples or from one color."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.areas import Area, MaskArea, Union
 from napari_colorproc.core.colors import parse_color
 from napari_colorproc.core.declare import declared
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import (
     ChannelAxis,
+    Described,
     ImageLike,
     WhiteLevel,
-    as_labels,
-    is_list_of_areas,
+    is_pyramid,
+    with_pixel_size,
 )
 from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.parameters import Help
+from napari_colorproc.core.pixel_size import PixelSize
 from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import gather, statistics_level
-from napari_colorproc.core.windows import Array
-from napari_colorproc.operations.features import (
-    RAW,
-    Features,
-    FeatureSpace,
-    center_and_offsets,
-    open_in_space,
-    wrapped,
-)
-from napari_colorproc.operations.segmentation.mixture import fit_mixture
+from napari_colorproc.core.scan import gather
+from napari_colorproc.core.threads import parallel_map, warn
+from napari_colorproc.core.white import propose_white_level
+from napari_colorproc.operations.features import RAW, Features, FeatureSpace, open_in_space
+from napari_colorproc.operations.segmentation.gaussians import fit_class, stored_level
 from napari_colorproc.operations.segmentation.model import (
-    MOST_CLASSES,
+    LEARNED,
     ColorClass,
     ColorModel,
     Gaussian,
     Method,
 )
-from napari_colorproc.regions.region import Region
+from napari_colorproc.operations.segmentation.samples import Example, Samples, find_classes, pool
 from napari_colorproc.spaces import SPACES
 from napari_colorproc.spaces.route import route
 
-_MOST_SAMPLES = 1 << 20
-_MOST_PIXELS_READ = 1 << 22
-"""On a pyramid, larger shapes are sampled on a coarser level."""
-
-
-@dataclass(frozen=True)
-class Samples:
-    """The stored pixels that were marked for one class."""
-
-    identity: LabelClass
-    pixels: Array
-    count: int
+Names: TypeAlias = Annotated[
+    Mapping[int, str] | None, Help("A name for each label, for tables and layers.")
+]
 
 
 @declared
@@ -63,9 +49,10 @@ def fit_color_model(
     *,
     method: Method = "mahalanobis",
     space: FeatureSpace = "rgb",
-    names: Mapping[int, str] | None = None,
+    names: Names = None,
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
+    pixel_size: PixelSize = None,
 ) -> ColorModel:
     """Learn the colors of one or more classes from marked pixels.
 
@@ -77,23 +64,128 @@ def fit_color_model(
     samples
         Integers or bools of the image's shape without channels: 0 is unmarked, and 1 to 255
         are classes. Or a list of regions, which are grouped by their `class_name`.
-    names
-        A name for each label, for tables and layers.
     """
-    space = space_for(method, space)
-    # A gray stack has as many axes as its samples.
-    gray = space == RAW and np.ndim(samples) == getattr(image, "ndim", None)
-    axis = None if gray and np.shape(samples) == image.shape else channel_axis
-    raster, features = open_in_space(image, space, white_level, axis)
-    marked = marked_classes(samples, raster, names or {})
-    found = [collect(raster, area, identity) for identity, area in marked]
-    empty = [entry.identity.name for entry in found if not entry.count]
-    if empty:
+    return train_color_model(
+        [(image, samples)],
+        method=method,
+        space=None if (method, space) == (LEARNED, "rgb") else space,
+        names=names,
+        white_level=white_level,
+        channel_axis=channel_axis,
+        pixel_size=pixel_size,
+    )
+
+
+@declared
+def train_color_model(
+    examples: Any,
+    *,
+    method: Method = LEARNED,
+    space: FeatureSpace | None = None,
+    names: Names = None,
+    white_level: WhiteLevel | Sequence[WhiteLevel] = None,
+    channel_axis: ChannelAxis = -1,
+    pixel_size: PixelSize | Sequence[PixelSize] = None,
+) -> ColorModel:
+    """Learn classes from marked pixels in several images, to be found in others like them.
+
+    The images may differ in size and depth, and each may lack some classes. `white_level` and
+    `pixel_size` are one value, or a list with one for each image. The learned method needs two
+    classes: with one it makes a mixture.
+
+    Parameters
+    ----------
+    examples
+        Pairs of an image and its samples, each as `fit_color_model` takes them. A label, or a
+        region's `class_name`, means the same class in all.
+    space
+        A color space, or "raw". By default "rgb" for three channels or RGBA, and else "raw".
+        The learned method uses it only for distances, and for the means that it reports.
+    """
+    pairs = _as_pairs(examples)
+    whites = _for_each(white_level, pairs, "white_level")
+    sizes = _for_each(pixel_size, pairs, "pixel_size")
+    chosen = space_for(method, space or _usual_space(*pairs[0], channel_axis))
+    marked = []
+    for number, (image, samples) in enumerate(pairs):
+        try:
+            raster = _open(image, samples, chosen, whites[number], channel_axis)
+        except ColorProcError as error:
+            where = f"In examples[{number}], " if len(pairs) > 1 else ""
+            raise ColorProcError(f"{where}{error}") from None
+        if space is None and raster.alpha:
+            _warn_of_fourth_band(raster)
+        marked.append((with_pixel_size(raster, sizes[number]), samples))
+    found, identities = find_classes(marked, names or {})
+    pooled = pool_samples(found, identities)
+    if empty := [entry.identity.name for entry in pooled if not entry.count]:
         raise ColorProcError(
             f"samples of {', '.join(empty)} cover no pixel: they lie outside the image, or on "
             "transparent or NaN pixels. Mark some visible pixels."
         )
-    return model_from_samples(found, features, method, raster.white_level)
+    return model_from_samples(found, pooled, method, chosen)
+
+
+def _as_pairs(examples: Any) -> list[tuple[ImageLike, Any]]:
+    try:
+        pairs = list(examples)
+    except TypeError:
+        pairs = []
+    if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        raise ColorProcError(
+            "examples must be one or more pairs, such as [(image, samples), (other, its_samples)]."
+        )
+    return pairs
+
+
+def _for_each(value: Any, pairs: Sequence[object], argument: str) -> Sequence[Any]:
+    if isinstance(value, str) or not isinstance(value, Sequence):
+        return [value] * len(pairs)
+    if len(value) != len(pairs):
+        raise ColorProcError(f"{argument} has {len(value)} values, for {len(pairs)} examples.")
+    return value
+
+
+def _shape_of(array: object) -> tuple[int, ...]:
+    finest = array[0] if isinstance(array, Sequence) and is_pyramid(array) else array
+    return tuple(getattr(finest, "shape", ()))
+
+
+def _is_gray(image: ImageLike, samples: Any) -> bool:
+    """A gray stack is known by having the shape of its samples."""
+    return _shape_of(image) == _shape_of(samples) != ()
+
+
+def _usual_space(image: ImageLike, samples: Any, channel_axis: int | None) -> str:
+    if isinstance(image, Described | Raster):
+        raster = image if isinstance(image, Raster) else image.as_raster()
+        return "rgb" if raster.kind == "rgb" else RAW
+    shape = _shape_of(image) or np.shape(image)
+    if (
+        channel_axis is None
+        or _is_gray(image, samples)
+        or not -len(shape) <= channel_axis < len(shape)
+    ):
+        return RAW
+    return "rgb" if shape[channel_axis] in (3, 4) else RAW
+
+
+def _open(
+    image: ImageLike, samples: Any, space: str, white_level: float | None, axis: int | None
+) -> Raster:
+    axis = None if space == RAW and _is_gray(image, samples) else axis
+    raster = open_in_space(image, space, white_level, axis)[0]
+    is_assumed = white_level is None and not isinstance(image, Described | Raster)
+    if space == RAW and is_assumed and raster.dtype.kind == "f":
+        is_unit = propose_white_level(raster.levels[-1]) == 1
+        return raster if is_unit else replace(raster, white_level=None)
+    return raster
+
+
+def _warn_of_fourth_band(raster: Raster) -> None:
+    fourth = gather(replace(raster, alpha=False), 1 << 12)[0][:, 3]
+    if np.mean((fourth > 0) & (fourth < raster.white)) > 0.5:
+        warn('The fourth channel is read as opacity. If it is a band, pass space="raw".')
 
 
 def space_for(method: str, space: str) -> str:
@@ -102,114 +194,51 @@ def space_for(method: str, space: str) -> str:
     return "lab" if method == "delta_e" else space
 
 
-def marked_classes(
-    samples: Any, raster: Raster, names: Mapping[int, str]
-) -> list[tuple[LabelClass, Area]]:
-    """Each class that `samples` marks, with its place."""
-    marked: list[tuple[LabelClass, Area]] = []
-    samples = [samples] if isinstance(samples, Region) else samples
-    if is_list_of_areas(samples):
-        for label, name in enumerate(dict.fromkeys(r.class_name for r in samples), start=1):
-            area = Union([region for region in samples if region.class_name == name])
-            marked.append((LabelClass.numbered(label, names.get(label, name)), area))
-    else:
-        levels = as_labels(samples, raster, "samples").levels
-        labels = labels_in(levels[0])
-        if labels and not 0 < labels[0] <= labels[-1] <= 255:
+def pool_samples(examples: Sequence[Example], identities: Sequence[LabelClass]) -> list[Samples]:
+    """Each class's pixels from all images, in the units of the first."""
+    first = examples[0].raster
+    for number, example in enumerate(examples, start=1):
+        raster = example.raster
+        if raster.channels != first.channels:
             raise ColorProcError(
-                f"samples holds {labels[0]} to {labels[-1]}, but classes run from 1 to 255."
+                f"Image {number} has {raster.channels} channels, but the first has "
+                f"{first.channels}. All images of a model need the same channels."
             )
-        marked = [(LabelClass.numbered(n, names.get(n)), MaskArea(levels, n)) for n in labels]
-    if not marked:
-        raise ColorProcError("samples marks no pixel. Mark a few examples of the color.")
-    if len(marked) > MOST_CLASSES:
-        raise ColorProcError(f"samples has {len(marked)} classes. The most is {MOST_CLASSES}.")
-    return marked
-
-
-def labels_in(level: Any) -> list[int]:
-    """The values other than 0 in a label image with one channel, in order."""
-    everything = windows.whole(level.shape[:-1])
-    block = windows.block_shape(level) or windows.tile_shape(everything, 0)
-    found: set[int] = set()
-    for window in windows.split(everything, block):
-        values = windows.read(level, window)
-        if values.any():
-            found.update(map(int, np.unique(values[values != 0])))
-    return sorted(found)
-
-
-def collect(raster: Raster, area: Area, identity: LabelClass) -> Samples:
-    marked = raster.within(area)
-    # A mask does not know its own extent, and thin strokes would vanish on a coarse level.
-    parts = area.parts if isinstance(area, Union) else [area]
-    is_mask = any(isinstance(part, MaskArea) and len(part.levels) == 1 for part in parts)
-    level = 0 if is_mask else statistics_level(marked, _MOST_PIXELS_READ)
-    return Samples(identity, *gather(marked, _MOST_SAMPLES, level))
+        if (raster.white_level is None) != (first.white_level is None) and 1 in (
+            raster.white_level,
+            first.white_level,
+        ):
+            raise ColorProcError(
+                f"Image {number} and the first are on different scales, of which one runs from 0 "
+                "to 1. Pass white_level, with a value for each image."
+            )
+    return [pool(examples, identity, first) for identity in identities]
 
 
 def model_from_samples(
-    found: Sequence[Samples], features: Features, method: str, white_level: float | None
+    examples: Sequence[Example], pooled: Sequence[Samples], method: str, space: str
 ) -> ColorModel:
-    stored = [entry.pixels.astype(np.float64) for entry in found]
-    step = stored_level(found[0].pixels.dtype, white_level, stored)
+    """Every class in `pooled` must have pixels."""
+    first = examples[0].raster
+    features = Features.of(first, space)
+    stored = [entry.pixels.astype(np.float64) for entry in pooled]
+    step = stored_level(first.dtype, first.white_level, stored)
     between = np.var([pixels.mean(axis=0) for pixels in stored], axis=0).sum()
     inside = np.mean([pixels.var(axis=0).sum() for pixels in stored])
+    classes = parallel_map(lambda own: fit_class(own, features, method, step, len(pooled)), pooled)
+    network = None
+    if method == LEARNED and len(pooled) > 1:
+        from napari_colorproc.operations.segmentation.learned.train import train_network
+
+        network = train_network(examples, pooled)
     return ColorModel(
         method=method,
-        space=features.space,
-        classes=tuple(_fit_class(entry, features, method, step) for entry in found),
+        space=space,
+        classes=tuple(classes),
         periods=features.periods,
         contrast=max(np.sqrt(between + inside), 10 * step) / features.white,
+        network=network,
     )
-
-
-def stored_level(dtype: np.dtype[Any], white_level: float | None, stored: list[Array]) -> float:
-    """The least step between stored values. Floats count as 8-bit, which most once were."""
-    if dtype.kind != "f":
-        return 1.0
-    highest = max(float(np.abs(pixels).max()) for pixels in stored)
-    white = white_level or 1.0
-    return (white if white / 100 < highest <= 2 * white or highest == 0 else highest) / 255
-
-
-def _fit_class(samples: Samples, features: Features, method: str, step: float) -> ColorClass:
-    center, offsets = center_and_offsets(features.values(samples.pixels), features.periods)
-    covariance = offsets.T @ offsets / max(len(offsets) - 1, 1)
-    unit = one_level(features, samples.pixels, step)
-    square = np.outer(unit, unit)
-    if method == "mixture":
-        gaussians = tuple(
-            Gaussian(weight=weight, mean=center + mean * unit, covariance=spread * square)
-            for weight, mean, spread in fit_mixture(offsets / unit)
-        )
-    else:
-        if method == "box":
-            floored = np.diag(np.maximum(np.diag(covariance), unit**2))
-        else:
-            sizes, axes = np.linalg.eigh(covariance / square)
-            floored = (axes * np.maximum(sizes, 1)) @ axes.T * square
-        gaussians = (Gaussian(weight=1, mean=center, covariance=floored),)
-    return ColorClass(
-        **samples.identity.model_dump(),
-        count=samples.count,
-        mean=center,
-        sd=np.sqrt(np.diag(covariance)),
-        gaussians=gaussians,
-    )
-
-
-def one_level(features: Features, pixels: Array, step: float) -> Array:
-    """How far each channel moves, near these pixels, when R, G or B moves by one level."""
-    if features.space in (RAW, "rgb"):
-        return np.full(len(features.channels), step / features.white)
-    # Measured over an 8-bit step, as a finer one would drown in float32 rounding.
-    color = pixels.mean(axis=0, dtype=np.float64) / features.white
-    nudged = color + np.diag(np.where(color > 0.5, -1, 1)) / 255
-    values = route("rgb", features.space).colors(np.vstack([color, nudged]))
-    moves = np.linalg.norm(wrapped(values[1:] - values[0], features.periods), axis=0)
-    least = [0.05 * (channel.high - channel.low) / 255 for channel in features.channels]
-    return np.asarray(np.maximum(moves, least) * 255 * step / features.white)
 
 
 @declared
@@ -227,6 +256,8 @@ def color_model(
         A CSS name, hex, or red, green and blue from 0 to 1 or from 0 to 255. With the space
         "raw", one stored value for each channel.
     """
+    if method == LEARNED:
+        raise ColorProcError("The learned method needs examples. Use train_color_model.")
     space = space_for(method, space)
     if space == RAW:
         try:

@@ -7,15 +7,16 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import planes
+from napari_colorproc.core import planes, windows
 from napari_colorproc.core.inputs import ImageLike
 from napari_colorproc.core.jit import kernel
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.parameters import Help, Range, Title
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.runner import apply, deliver, transform
+from napari_colorproc.core.threads import parallel_map
 from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.operations.segmentation import cleanup, smoothing
 from napari_colorproc.operations.segmentation.rules import ModelRule, Rule
 
@@ -40,6 +41,7 @@ FillHoles: TypeAlias = Annotated[
     Help("Unassigned holes of up to this many pixels join the object around them."),
 ]
 
+_PIECE = (256, 1024)
 SELECTED = (LabelClass.numbered(1, "Selected"),)
 
 
@@ -49,8 +51,13 @@ def label_image(
     classes: Sequence[LabelClass],
     tidying: tuple[float, int, int],
     fit: Callable[[], dict[str, Any]] | None = None,
+    *,
+    halo: int = 0,
 ) -> ImageLike:
-    """Apply a rule, made from the fitted values, then (smoothing, min_size, fill_holes)."""
+    """Apply a rule, made from the fitted values, then (smoothing, min_size, fill_holes).
+
+    `halo` is the rule's own.
+    """
     reach, min_size, fill_holes = tidying
     labels = np.array([0, *(entry.label for entry in classes)], np.uint8)
     needs_cleanup = min_size > 1 or fill_holes > 0
@@ -60,7 +67,7 @@ def label_image(
     deciding = TileMap(
         partial(decide_tile, raster.channels, reach, codes),
         Output.labels(),
-        halo=smoothing.halo_for(reach),
+        halo=halo + smoothing.halo_for(reach),
         fit=fit,
         prepare=make_rule,
         legend=classes,
@@ -84,30 +91,61 @@ def label_image(
 def decide_tile(channels: int, reach: float, codes: Array, tile: Tile, out: Array) -> None:
     """Write the entry of `codes` for each pixel's class. The tile's fitted value is the rule."""
     rule: Rule = tile.fitted
+    if reach or rule.halo:
+        write_from_leads(tile, channels, reach, partial(_winners, codes), out, needs_sizes=False)
+        return
     stored = tile.pixels.reshape(-1, tile.pixels.shape[-1])
     with np.errstate(invalid="ignore", over="ignore"):  # the runner blanks NaN and infinity
-        if reach:
-            leads = _pooled_leads(rule, tile, len(codes) - 1, channels, reach)
-            top, left = (part.start for part in tile.core)
-            _choose(leads, top, left, codes, out.reshape(out.shape[:2]))
-        elif isinstance(rule, ModelRule) and rule.is_one_pass(stored):
+        if isinstance(rule, ModelRule) and rule.is_one_pass(stored):
             rule.decide(stored, codes, out.reshape(-1))
         else:
             for pixels, target in planes.batches(stored, out):
                 rule.decide(pixels, codes, target[:, 0])
 
 
-def _pooled_leads(rule: Rule, tile: Tile, classes: int, channels: int, reach: float) -> Array:
-    shape, stored = tile.pixels.shape[:2], tile.pixels.reshape(-1, tile.pixels.shape[-1])
-    flat = np.empty((classes - 1 + rule.has_cutoff, len(stored)), np.float32)
-    for index, (pixels,) in enumerate(planes.batches(stored)):
-        rule.leads(pixels, index * planes.BATCH, flat)
-    leads = flat.reshape(len(flat), *shape)
-    guide = planes.load(stored, channels).reshape(-1, *shape)
-    if tile.valid is not None:
-        leads[:, ~tile.valid] = guide[:, ~tile.valid] = 0
-    smoothing.pool(leads, guide, reach / tile.downsample, rule.contrast)
-    return leads
+def write_from_leads(
+    tile: Tile,
+    channels: int,
+    reach: float,
+    finish: Callable[[Array, Window], Array],
+    out: Array,
+    *,
+    needs_sizes: bool = True,
+) -> None:
+    """Fill a tile's result from its smoothed `Rule.leads`, in pieces that fit the cache.
+
+    `finish` gives (y, x, channels) from a piece's leads, and the window of them that it is for.
+    """
+    rule: Rule = tile.fitted.for_tile(tile)
+    halo = smoothing.halo_for(reach)
+    evidence = rule.leads if reach or needs_sizes else rule.ranks
+
+    def fill(place: Window) -> None:
+        rows, columns = (
+            slice(own.start + outer.start, own.stop + outer.start)
+            for own, outer in zip(place, tile.core, strict=True)
+        )
+        piece = replace(tile, core=(rows, columns))
+        part = piece.narrowed(halo)
+        shape = part.pixels.shape[:2]
+        with np.errstate(invalid="ignore", over="ignore"):
+            leads = evidence(piece.widened(halo)).reshape(-1, *shape)
+        if reach:
+            stored = part.pixels.reshape(-1, part.pixels.shape[-1])
+            guide = planes.load(stored, channels).reshape(-1, *shape)
+            if part.valid is not None:
+                leads[:, ~part.valid] = guide[:, ~part.valid] = 0
+            smoothing.pool(leads, guide, reach / tile.downsample, rule.contrast)
+        out[place] = finish(leads, part.core)
+
+    block = [max(side, 20 * halo) for side in _PIECE]
+    parallel_map(fill, windows.split(windows.whole(out.shape[:2]), block))
+
+
+def _winners(codes: Array, leads: Array, core: Window) -> Array:
+    winners = np.empty(windows.shape_of(core), np.uint8)
+    _choose(leads, core[0].start, core[1].start, codes, winners)
+    return winners[..., None]
 
 
 @kernel

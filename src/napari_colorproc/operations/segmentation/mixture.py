@@ -8,20 +8,21 @@ import numpy as np
 from napari_colorproc.core.windows import Array
 
 _SAMPLES_A_GAUSSIAN = 400
-_MOST_GAUSSIANS = 5
+MOST_GAUSSIANS = 5
 _MOST_SAMPLES = 4000
-_ROUNDS = 20
 # Brush strokes see less variety than the class has, so every Gaussian is widened by 3 levels.
 _ADDED_VARIANCE = 9.0
 
 
-def fit_mixture(samples: Array) -> list[tuple[float, Array, Array]]:
+def fit_mixture(
+    samples: Array, *, rounds: int, most: int = MOST_GAUSSIANS
+) -> list[tuple[float, Array, Array]]:
     """The weight, mean and covariance of each Gaussian. `samples` are in units of one level."""
-    count = int(np.clip(len(samples) // _SAMPLES_A_GAUSSIAN, 1, _MOST_GAUSSIANS))
+    count = int(np.clip(len(samples) // _SAMPLES_A_GAUSSIAN, 1, most))
     if len(samples) > _MOST_SAMPLES:
         samples = samples[np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, False)]
     shares = _first_shares(samples, count)
-    for _ in range(_ROUNDS if count > 1 else 1):
+    for _ in range(rounds if count > 1 else 1):
         shares = shares[shares.sum(axis=1) >= 1]
         totals = shares.sum(axis=1)
         means = shares @ samples / totals[:, None]

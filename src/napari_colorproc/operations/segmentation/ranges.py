@@ -21,7 +21,7 @@ from napari_colorproc.operations.features import (
     center_and_offsets,
     open_in_space,
 )
-from napari_colorproc.operations.segmentation.fit import collect, one_level, stored_level
+from napari_colorproc.operations.segmentation.gaussians import one_level, stored_level
 from napari_colorproc.operations.segmentation.labeling import (
     SELECTED,
     FillHoles,
@@ -30,6 +30,7 @@ from napari_colorproc.operations.segmentation.labeling import (
     label_image,
 )
 from napari_colorproc.operations.segmentation.rules import YesOrNoRule
+from napari_colorproc.operations.segmentation.samples import collect
 
 Bounds: TypeAlias = tuple[float | None, float | None]
 Invert: TypeAlias = Annotated[bool, Help("Select the other pixels instead.")]

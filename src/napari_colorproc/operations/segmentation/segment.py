@@ -1,24 +1,32 @@
 """Applying a color model: labels, a distance map, and color slicing."""
 
 from dataclasses import replace
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
 from napari_colorproc.core import planes
 from napari_colorproc.core.colors import Color
 from napari_colorproc.core.declare import operation
-from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.inputs import (
+    ChannelAxis,
+    ImageLike,
+    WhiteLevel,
+    Within,
+    as_raster,
+    with_pixel_size,
+)
 from napari_colorproc.core.legend import Channel, LabelClass
 from napari_colorproc.core.parameters import Help, Range, Title, titled
+from napari_colorproc.core.pixel_size import PixelSize, describe_size
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.runner import apply
+from napari_colorproc.core.threads import warn
 from napari_colorproc.core.tiles import Output, Tile, TileMap
+from napari_colorproc.core.white import depth_factor
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.convert import weighted_sum
-from napari_colorproc.operations.features import RAW, Features, open_in_space
-from napari_colorproc.operations.pointwise import in_batches
+from napari_colorproc.operations.features import RAW, open_in_space
 from napari_colorproc.operations.segmentation.labeling import (
     FillHoles,
     MinSize,
@@ -26,8 +34,9 @@ from napari_colorproc.operations.segmentation.labeling import (
     decide_tile,
     label_image,
 )
+from napari_colorproc.operations.segmentation.learned.context import MOST_ZOOM
 from napari_colorproc.operations.segmentation.model import ColorModel
-from napari_colorproc.operations.segmentation.rules import ModelRule
+from napari_colorproc.operations.segmentation.rules import LearnedRule, ModelRule
 from napari_colorproc.operations.segmentation.smoothing import halo_for
 from napari_colorproc.spaces import SPACES
 from napari_colorproc.spaces.luma import BT601
@@ -68,16 +77,36 @@ def default_tolerance(model: ColorModel) -> float:
     return 3.0 if model.channels <= 4 else float(np.sqrt(model.channels) + 1.2)
 
 
-def _open(
-    image: ImageLike, model: ColorModel, white_level: float | None, axis: int | None, within: Within
-) -> tuple[Raster, Features]:
-    return open_in_space(image, model.space, white_level, axis, within, channels=model.channels)
-
-
-def _rule(model: ColorModel, features: Features, tolerance: float | None) -> ModelRule:
+def open_for_model(
+    image: ImageLike,
+    model: ColorModel,
+    tolerance: float | None,
+    white_level: float | None,
+    channel_axis: int | None,
+    pixel_size: PixelSize,
+    within: Within,
+) -> tuple[Raster, ModelRule]:
+    """Check an image against a model, and make the rule that applies the model to it."""
+    raster, features = open_in_space(
+        image, model.space, white_level, channel_axis, within, channels=model.channels
+    )
+    raster, network = with_pixel_size(raster, pixel_size), model.network
     if tolerance is None and len(model.classes) == 1:
         tolerance = default_tolerance(model)
-    return ModelRule(model, features, tolerance)
+    if network is None:
+        return raster, ModelRule(model, features, tolerance)
+    if model.space == RAW:
+        features = replace(features, white=depth_factor(network.white_level, raster.white_level))
+        if features.white != 1 and raster.white_level == 1 and white_level is None:
+            raster = replace(raster, assumes_unit_range=True)
+    ratio = network.pixel_ratio(raster)
+    if network.pixel_size and not 0.95 / MOST_ZOOM < ratio < 2.1:
+        warn(
+            f"The model was trained on pixels of {describe_size(network.pixel_size)}, and cannot "
+            f"fully scale to this image's {describe_size(network.pixel_size * ratio)}. Draw "
+            "examples on an image of that pixel size."
+        )
+    return raster, LearnedRule(model, features, tolerance, network, raster)
 
 
 @operation
@@ -91,27 +120,30 @@ def segment(
     fill_holes: FillHoles = 0,
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
+    pixel_size: PixelSize = None,
     within: Within = None,
 ) -> ImageLike:
     """Give each pixel the class whose color it has.
 
-    Mahalanobis and mixture models choose among classes by likelihood, the others by distance.
-    Smoothing stops at edges in the image.
+    A learned model chooses among classes by its network, Mahalanobis and mixture models by
+    likelihood, and the others by distance. Smoothing stops at edges in the image.
 
     Parameters
     ----------
     model
-        The classes' colors, from `fit_color_model` or `color_model`.
+        The classes, from `train_color_model`, `fit_color_model` or `color_model`.
 
     Returns
     -------
     array
         uint8 labels, as in the samples. Unassigned, transparent and NaN pixels are 0.
     """
-    raster, features = _open(image, model, white_level, channel_axis, within)
-    rule = _rule(model, features, tolerance)
+    raster, rule = open_for_model(
+        image, model, tolerance, white_level, channel_axis, pixel_size, within
+    )
     classes = [LabelClass(label=c.label, name=c.name, color=c.color) for c in model.classes]
-    return label_image(raster, lambda: rule, classes, (smoothing, min_size, fill_holes))
+    tidying = smoothing, min_size, fill_holes
+    return label_image(raster, lambda: rule, classes, tidying, halo=rule.halo)
 
 
 @operation
@@ -122,14 +154,17 @@ def color_distance(
     label: int | None = None,
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
+    pixel_size: PixelSize = None,
     within: Within = None,
 ) -> ImageLike:
     """Measure how far each pixel's color is from a model, in the units of its tolerance.
 
+    For a learned model that is the distance from the mixture of a class's sampled colors.
+
     Parameters
     ----------
     model
-        The classes' colors, from `fit_color_model` or `color_model`.
+        The classes, from `train_color_model`, `fit_color_model` or `color_model`.
     label
         The class to measure from. By default, each pixel's best class.
 
@@ -138,21 +173,18 @@ def color_distance(
     array
         float32. Transparent and NaN pixels are NaN.
     """
-    raster, features = _open(image, model, white_level, channel_axis, within)
+    raster, rule = open_for_model(image, model, None, white_level, channel_axis, pixel_size, within)
     if label is not None:
-        chosen = tuple(entry for entry in model.classes if entry.label == label)
-        if not chosen:
-            known = ", ".join(str(entry.label) for entry in model.classes)
-            raise ColorProcError(f"label is {label}, but the model's classes are {known}.")
-        model = model.model_copy(update={"classes": chosen})
-    rule = ModelRule(model, features, None)
+        index = model.index_of(label)
+        model = model.model_copy(update={"classes": model.classes[index : index + 1]})
+        rule = ModelRule(model, rule.features, None)
 
-    def run(pixels: Array, out: Array, _: Any) -> None:
+    def run(tile: Tile, out: Array) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
-            out[:, 0] = rule.distance(pixels)
+            rule.distance(tile, out)
 
     legend = Channel("Distance", 0, 3 * default_tolerance(model), _DISTANCE_COLORS)
-    return apply(raster, TileMap(in_batches(run), Output.values(1, legend.high), legend=[legend]))
+    return apply(raster, TileMap(run, Output.values(1, legend.high), rule.halo, legend=[legend]))
 
 
 @operation
@@ -167,6 +199,7 @@ def slice_colors(
     invert: bool = False,
     white_level: WhiteLevel = None,
     channel_axis: ChannelAxis = -1,
+    pixel_size: PixelSize = None,
     within: Within = None,
 ) -> ImageLike:
     """Keep the colors that a model takes, and paint over the rest.
@@ -185,8 +218,8 @@ def slice_colors(
         Paint over the model's colors, and keep the rest.
     """
     raster = as_raster(image, "rgb", white_level, channel_axis, within)
-    _, features = _open(raster, model, None, -1, None)
-    rule = _rule(model, features, default_tolerance(model) if tolerance is None else tolerance)
+    tolerance = default_tolerance(model) if tolerance is None else tolerance
+    raster, rule = open_for_model(raster, model, tolerance, None, -1, pixel_size, None)
     codes = np.array([not invert] + [invert] * len(model.classes), np.uint8)
     white, alpha = raster.white, raster.alpha
     paint = planes.to_dtype(
@@ -211,4 +244,6 @@ def slice_colors(
 
     output = Output.like(raster)
     output = replace(output, alpha="written") if rest == "transparent" else output
-    return apply(raster, TileMap(run, output, halo_for(smoothing), prepare=lambda: rule))
+    return apply(
+        raster, TileMap(run, output, rule.halo + halo_for(smoothing), prepare=lambda: rule)
+    )

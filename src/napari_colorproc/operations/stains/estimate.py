@@ -23,7 +23,7 @@ from napari_colorproc.core.parameters import Help, Range, StoredUnits
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.scan import sample
 from napari_colorproc.core.windows import Array
-from napari_colorproc.operations.segmentation.fit import collect, marked_classes
+from napari_colorproc.operations.segmentation.samples import collect, find_classes
 from napari_colorproc.operations.stains.vectors import PRESETS, Stains
 
 _Level: TypeAlias = Annotated[float, Range(1e-12, 1e30)]
@@ -150,7 +150,9 @@ def estimate_stains(
         vectors = _macenko(densities)
         stains = Stains(names=_familiar_names(vectors), vectors=vectors, source="Macenko's method")
     else:
-        stains = stains_from_marks(raster, marked_classes(samples, raster, names or {}), glass)
+        (example,), identities = find_classes([(raster, samples)], names or {})
+        marked = [(identity, example.areas[identity.label]) for identity in identities]
+        stains = stains_from_marks(raster, marked, glass)
     return Stains(
         names=stains.names,
         vectors=stains.vectors,

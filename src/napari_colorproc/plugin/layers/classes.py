@@ -15,14 +15,15 @@ from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import as_array
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.threads import Watcher, current_watcher, warn
 from napari_colorproc.operations.features import open_in_space
 from napari_colorproc.operations.segmentation.fit import (
-    collect,
-    labels_in,
     model_from_samples,
+    pool_samples,
     space_for,
 )
 from napari_colorproc.operations.segmentation.model import MOST_CLASSES, ColorModel
+from napari_colorproc.operations.segmentation.samples import Example, labels_in
 from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.source import Source, levels_of
 
@@ -110,9 +111,17 @@ def fit_marked(
     """A model of the classes that cover a pixel, if any does. The raster's own area is no limit."""
     raster, features = open_in_space(raster.within(None), space_for(method, space), None, -1)
 
-    def fit() -> list[ColorModel]:
-        found = [samples for m in marked if (samples := collect(raster, m.area, m.identity)).count]
-        return [model_from_samples(found, features, method, raster.white_level)] if found else []
+    def fit() -> list[tuple[ColorModel, list[str]]]:
+        examples = [Example(raster, {m.identity.label: m.area for m in marked})]
+        pooled = [s for s in pool_samples(examples, [m.identity for m in marked]) if s.count]
+        if not pooled:
+            return []
+        model = model_from_samples(examples, pooled, method, features.space)
+        return [(model, list((current_watcher() or Watcher()).warnings))]
 
     key: Any = ("model", method, features.space, tuple((m.identity, m.area) for m in marked))
-    return next(iter(raster.remember(key, fit)), None)
+    for model, warnings in raster.remember(key, fit):
+        for message in warnings:  # they hold for as long as the model does
+            warn(message)
+        return model
+    return None
