@@ -131,7 +131,7 @@ def test_painted_labels_with_undo(dock, viewer):
     labels = viewer.add_labels(strokes() * np.uint8(2))
     made = dock("Segment")
     expected = cp.segment(
-        tissue(), cp.fit_color_model(tissue(), labels.data, method="mixture"), smoothing=1
+        tissue(), cp.fit_color_model(tissue(), labels.data, method="learned"), smoothing=1
     )
     assert_array_equal(shown(made), expected)
     assert len(made.classes.rows) == 3
@@ -183,3 +183,14 @@ def test_threshold_and_the_other_outputs(dock, viewer):
     assert_array_equal(shown(made), cp.threshold_channel(tissue(), "Cb", space="ycbcr"))
     made.pages.current().value.value = (140,)
     assert_array_equal(shown(made), cp.convert(tissue(), "ycbcr")[..., 1] > 140)
+
+
+def test_probability_and_where_it_is_unsure(dock, viewer):
+    viewer.add_image(tissue())
+    viewer.add_labels(strokes())
+    made, trained = dock("Segment"), cp.train_color_model([(tissue(), strokes())])
+    made.output.value = "class_probability"
+    expected = cp.class_probability(tissue(), trained, label=3, smoothing=1)
+    assert_array_equal(applied(made)[0].data, expected)
+    made.output.value = "class_uncertainty"
+    assert_array_equal(applied(made)[0].data, cp.class_uncertainty(tissue(), trained, smoothing=1))

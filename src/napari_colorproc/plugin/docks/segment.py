@@ -10,6 +10,7 @@ from napari_colorproc.core.raster import Raster
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.measure.tally import Tally
 from napari_colorproc.operations.segmentation.fit import fit_color_model
+from napari_colorproc.operations.segmentation.model import LEARNED
 from napari_colorproc.operations.segmentation.segment import color_distance, segment, slice_colors
 from napari_colorproc.plugin.dock import Dock
 from napari_colorproc.plugin.docks.segment_models import CenterForm, ExamplesForm, ModelForm
@@ -18,17 +19,25 @@ from napari_colorproc.plugin.plan import Plan, Planner, Summary
 from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.pages import Pages
-from napari_colorproc.plugin.worker import Update
+from napari_colorproc.plugin.worker import Update, pause
 from napari_colorproc.recipe.steps import Step
 from napari_colorproc.regions.region import Region
 
-_OUTPUTS = {"segment": "Labels", "color_distance": "Distance map", "slice_colors": "Color slicing"}
+_OUTPUTS = {
+    "segment": "Labels",
+    "class_probability": "Probability",
+    "class_uncertainty": "Where it is unsure",
+    "color_distance": "Distance map",
+    "slice_colors": "Color slicing",
+}
 
 
 class SegmentDock(Dock):
     title = "Segment"
     operations: ClassVar[tuple[str, ...]] = (
         "segment",
+        "class_probability",
+        "class_uncertainty",
         "color_distance",
         "select_ranges",
         "threshold_channel",
@@ -39,7 +48,7 @@ class SegmentDock(Dock):
         return {
             "examples": (
                 "Examples that I draw",
-                partial(ExamplesForm, self.viewer, source, "mixture"),
+                partial(ExamplesForm, self.viewer, source, LEARNED),
             ),
             "center": ("One color", partial(CenterForm, self.viewer, source)),
             "select_ranges": ("Ranges on histograms", self._ranges_form),
@@ -53,9 +62,9 @@ class SegmentDock(Dock):
         )
         self.from_class = form.add(
             "label",
-            "From",
+            "Class",
             Choose({None: "The best class"}),
-            "The class that distance is measured from.",
+            "The class whose distance or probability is mapped.",
         )
         form.add_parameters(slice_colors, "rest", "rest_color", "invert")
         form.add_parameters(segment, "smoothing", smoothing=1.0)
@@ -79,7 +88,7 @@ class SegmentDock(Dock):
         slices = output == "slice_colors"
         self.form.show_rows(
             output=has_model and len(self.output.titles) > 1,
-            label=output == "color_distance",
+            label=output in ("color_distance", "class_probability"),
             rest=slices,
             rest_color=slices and self.form["rest"].value == "color",
             invert=slices,
@@ -112,6 +121,18 @@ class SegmentDock(Dock):
                     self.from_class.offer({None: "The best class"} | names)
 
                 return Plan([step], "distance", report=report)
+            if output in ("class_probability", "class_uncertainty"):
+                own = label if label in names else max(names)
+                options = {"label": own} if output == "class_probability" else {}
+                parameters = chosen | options | {"smoothing": tidying["smoothing"]}
+
+                def offer(_: Sequence[Step]) -> None:
+                    made.show({})
+                    self.from_class.offer(names)
+                    self.from_class.put(own)
+
+                step = Step(operation=output, parameters=parameters)
+                return Plan([step], output.removeprefix("class_"), made.hint, report=offer)
             if output == "slice_colors":
                 step = Step.of(slice_colors, **chosen, **slicing)
                 return Plan([step], "sliced", made.hint, report=lambda _: made.show({}))
@@ -164,6 +185,10 @@ class SegmentDock(Dock):
             small, corner, method="mixture", space="rgb" if raster.kind == "rgb" else RAW
         )
         Tally.of(small, patch, segment(small, model, smoothing=1).levels[0][()][..., 0], None)
+        pause(0)
+        halves = np.repeat([[1, 2]], 40, axis=0).repeat(20, axis=1)
+        learned = fit_color_model(small, halves, method=LEARNED)
+        segment(small, learned, smoothing=1).levels[0][()]
 
     def follow_layers(self) -> None:
         super().follow_layers()
