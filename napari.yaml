@@ -86,43 +86,43 @@ contributions:
       python_name: napari_colorproc.plugin.commands:recipe_layers
     - id: napari-colorproc.open_image
       title: Open color image...
-      python_name: napari_colorproc.plugin.actions:open_image
+      python_name: napari_colorproc.plugin.contributions.actions:open_image
     - id: napari-colorproc.open_zarr
       title: Open OME-Zarr color image...
-      python_name: napari_colorproc.plugin.actions:open_zarr
+      python_name: napari_colorproc.plugin.contributions.actions:open_zarr
     - id: napari-colorproc.import_regions
       title: Import ImageJ or QuPath regions...
-      python_name: napari_colorproc.plugin.actions:import_regions
+      python_name: napari_colorproc.plugin.contributions.actions:import_regions
     - id: napari-colorproc.save_layer
       title: Save layer as OME-TIFF, Zarr, PNG or GeoJSON...
-      python_name: napari_colorproc.plugin.actions:save_layer
+      python_name: napari_colorproc.plugin.contributions.actions:save_layer
     - id: napari-colorproc.save_recipe
       title: Save the layer's color recipe...
-      python_name: napari_colorproc.plugin.actions:save_recipe
+      python_name: napari_colorproc.plugin.contributions.actions:save_recipe
     - id: napari-colorproc.copy_script
       title: Copy the layer's color recipe as Python
-      python_name: napari_colorproc.plugin.actions:copy_script
+      python_name: napari_colorproc.plugin.contributions.actions:copy_script
     - id: napari-colorproc.get_reader
       title: Read slides and regions
-      python_name: napari_colorproc.plugin.reader:get_reader
+      python_name: napari_colorproc.plugin.contributions.reader:get_reader
     - id: napari-colorproc.stained_tissue
       title: Stained tissue (H-DAB)
-      python_name: napari_colorproc.plugin.samples:stained_tissue
+      python_name: napari_colorproc.plugin.contributions.samples:stained_tissue
     - id: napari-colorproc.color_cast
       title: Photo with a color cast
-      python_name: napari_colorproc.plugin.samples:color_cast
+      python_name: napari_colorproc.plugin.contributions.samples:color_cast
     - id: napari-colorproc.gray_16_bit
       title: Cell (16-bit gray)
-      python_name: napari_colorproc.plugin.samples:gray_16_bit
+      python_name: napari_colorproc.plugin.contributions.samples:gray_16_bit
     - id: napari-colorproc.rgb_cube
       title: RGB cube (3-D points)
-      python_name: napari_colorproc.plugin.samples:rgb_cube
+      python_name: napari_colorproc.plugin.contributions.samples:rgb_cube
     - id: napari-colorproc.cube_sections
       title: RGB cube cross sections
-      python_name: napari_colorproc.plugin.samples:cube_sections
+      python_name: napari_colorproc.plugin.contributions.samples:cube_sections
     - id: napari-colorproc.web_safe_chart
       title: Web-safe colors
-      python_name: napari_colorproc.plugin.samples:web_safe_chart
+      python_name: napari_colorproc.plugin.contributions.samples:web_safe_chart
   widgets:
     - command: napari-colorproc.segment_dock
       display_name: Segment

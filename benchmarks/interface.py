@@ -74,7 +74,7 @@ class Clock:
 
 def with_control(viewer: Any, title: str) -> tuple[Any, Callable[[int], object]]:
     """A dock, and what moves its main control to the nth place."""
-    from napari_colorproc.plugin.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.panel import open_dock
 
     dock = open_dock(viewer, title.split(",")[0])
     if title.startswith("Segment"):
@@ -145,7 +145,7 @@ def first_use(cache_folder: str) -> list[str]:
     import napari._qt.qt_main_window  # noqa: F401  (a running napari has loaded its own Qt parts)
 
     def open_segment() -> None:
-        from napari_colorproc.plugin.panel import open_dock
+        from napari_colorproc.plugin.docks.frame.panel import open_dock
 
         docks.append(open_dock(viewer, "Segment"))
 
@@ -162,9 +162,9 @@ def first_use(cache_folder: str) -> list[str]:
 
 def first_preview(path: Path) -> float:
     """Seconds from a region's being drawn on a slide to its preview."""
+    from napari_colorproc.plugin.docks.frame.panel import open_dock
     from napari_colorproc.plugin.layers.files import picture_layers
     from napari_colorproc.plugin.layers.results import add_layers
-    from napari_colorproc.plugin.panel import open_dock
 
     viewer, clock = new_viewer(None), Clock()
     add_layers(viewer, picture_layers(path))
@@ -202,7 +202,7 @@ def held(viewer: Any) -> np.ndarray:
 
 
 def leak_rows() -> list[list[object]]:
-    from napari_colorproc.plugin.panel import DOCKS, open_dock
+    from napari_colorproc.plugin.docks.frame.panel import DOCKS, open_dock
 
     image, clock, rows = np.ascontiguousarray(large_image()[:768, :1024]), Clock(), []
     for title in ("Segment", "Pseudocolor", "Adjust, curves", "Stains", "Quantize", "Explore"):

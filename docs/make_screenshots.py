@@ -27,8 +27,8 @@ def shoot(viewer: Any, name: str) -> None:
 
 
 def start_over(viewer: Any, sample: Any) -> None:
+    from napari_colorproc.plugin.docks.frame.panel import open_panels
     from napari_colorproc.plugin.layers.results import add_layers
-    from napari_colorproc.plugin.panel import open_panels
     from tests.driving import wait
 
     for panel in open_panels(viewer):
@@ -39,8 +39,8 @@ def start_over(viewer: Any, sample: Any) -> None:
 
 
 def segmenting(viewer: Any) -> None:
-    from napari_colorproc.plugin.demo import set_up_demo
-    from napari_colorproc.plugin.panel import open_dock
+    from napari_colorproc.plugin.contributions.demo import set_up_demo
+    from napari_colorproc.plugin.docks.frame.panel import open_dock
     from tests.driving import applied, drag_in_plot, settle, wait
 
     segment = set_up_demo(viewer)
@@ -60,7 +60,7 @@ def segmenting(viewer: Any) -> None:
 
 
 def dab_share(viewer: Any) -> None:
-    from napari_colorproc.plugin.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.panel import open_dock
     from tests.driving import applied, settle
 
     stains = open_dock(viewer, "Stains")
@@ -89,7 +89,7 @@ def dab_share(viewer: Any) -> None:
 
 
 def correcting(viewer: Any) -> None:
-    from napari_colorproc.plugin.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.panel import open_dock
     from tests.driving import applied
 
     adjust = open_dock(viewer, "Adjust")
@@ -107,7 +107,7 @@ def correcting(viewer: Any) -> None:
 
 
 def banding(viewer: Any) -> None:
-    from napari_colorproc.plugin.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.panel import open_dock
     from tests.driving import applied
 
     dock = open_dock(viewer, "Pseudocolor")
@@ -121,7 +121,7 @@ def main() -> None:
     try:
         import napari
 
-        from napari_colorproc.plugin import samples
+        from napari_colorproc.plugin.contributions import samples
 
         FOLDER.mkdir(exist_ok=True)
         viewer = napari.Viewer()

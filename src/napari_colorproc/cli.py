@@ -39,7 +39,7 @@ def demo(
 ) -> None:
     """Select the nuclei in a stained-tissue picture, live in napari."""
     if out is None and _can_open_a_window():
-        from napari_colorproc.plugin.demo import show_demo
+        from napari_colorproc.plugin.contributions.demo import show_demo
 
         show_demo()
         return

@@ -14,7 +14,7 @@ def _needs_qt():
 
 
 def _use(viewer, caplog):
-    from napari_colorproc.plugin.panel import open_panels
+    from napari_colorproc.plugin.docks.frame.panel import open_panels
     from tests.driving import settle, wait
 
     yield viewer
@@ -47,7 +47,7 @@ def window(make_napari_viewer, caplog):
 @pytest.fixture
 def dock(viewer):
     """Opens a dock by its title, and waits for its first result."""
-    from napari_colorproc.plugin.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.panel import open_dock
     from tests.driving import settle
 
     opened = []

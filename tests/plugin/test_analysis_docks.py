@@ -10,11 +10,11 @@ from skimage import data
 from skimage.measure import label, points_in_poly
 
 import napari_colorproc as cp
-from napari_colorproc.plugin import recipes
+from napari_colorproc.plugin.docks.frame import recipes
+from napari_colorproc.plugin.docks.frame.panel import open_panels
 from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.solids import solid_layers
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.panel import open_panels
 from tests.driving import applied, click, drag_in_plot, said, settle, shown, wait
 from tests.examples import model, noise, tissue
 from tests.operations.test_stains import DAB, H, slide

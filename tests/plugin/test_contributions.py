@@ -10,10 +10,11 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 import napari_colorproc as cp
-from napari_colorproc.plugin import actions, commands, samples
+from napari_colorproc.plugin import commands
+from napari_colorproc.plugin.contributions import actions, samples
+from napari_colorproc.plugin.docks.frame.panel import DOCKS, PLUGIN
 from napari_colorproc.plugin.layers.files import picture_layers
 from napari_colorproc.plugin.layers.results import add_layers
-from napari_colorproc.plugin.panel import DOCKS, PLUGIN
 from napari_colorproc.plugin.widgets import basics
 from tests.driving import click, settle, wait
 from tests.examples import model, noise, strokes, tissue

@@ -12,10 +12,10 @@ from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QApplication, QCom
 
 import napari_colorproc as cp
 from napari_colorproc.operations.registry import all_operations
-from napari_colorproc.plugin import recipes
-from napari_colorproc.plugin.dock import Dock
+from napari_colorproc.plugin.docks.frame import recipes
+from napari_colorproc.plugin.docks.frame.dock import Dock
+from napari_colorproc.plugin.docks.frame.panel import DOCKS, dock_class, open_dock, open_panels
 from napari_colorproc.plugin.layers.history import History
-from napari_colorproc.plugin.panel import DOCKS, dock_class, open_dock, open_panels
 from tests.driving import applied, click, said, settle, shown, wait
 from tests.examples import arguments, input_for, noise, tissue
 

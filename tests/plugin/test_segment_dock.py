@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_colorproc as cp
-from napari_colorproc.plugin.demo import set_up_demo
-from napari_colorproc.plugin.panel import open_dock
+from napari_colorproc.plugin.contributions.demo import set_up_demo
+from napari_colorproc.plugin.docks.frame.panel import open_dock
 from tests.driving import applied, click, drag_in_plot, drag_on_canvas, said, shown, wait
 from tests.examples import hues, strokes, tissue
 

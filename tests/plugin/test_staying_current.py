@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 import napari_colorproc as cp
-from napari_colorproc.plugin import recipes
+from napari_colorproc.plugin.docks.frame import recipes
 from tests.driving import applied, settle, shown
 from tests.examples import tissue
 

@@ -37,16 +37,16 @@ from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.operations.segmentation.ranges import threshold_channel
 from napari_colorproc.operations.segmentation.segment import segment, slice_colors
 from napari_colorproc.operations.stains.separate import best_preset, separate_stains
+from napari_colorproc.plugin.background.waiting import keeping_napari_responsive
 from napari_colorproc.plugin.layers.channels import space_of_channels, splitting
 from napari_colorproc.plugin.layers.classes import drawn_color, fit_marked, marked_by
 from napari_colorproc.plugin.layers.colormaps import colormap_layers
 from napari_colorproc.plugin.layers.geometry import unwrapped
 from napari_colorproc.plugin.layers.marks import Marks, can_mark
 from napari_colorproc.plugin.layers.measuring import Subject
+from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.results import layer_data, with_free_names
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import Plan
-from napari_colorproc.plugin.waiting import keeping_napari_responsive
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.steps import Step, run_steps
 from napari_colorproc.spaces import SPACES

@@ -15,8 +15,8 @@ from napari_colorproc.operations.adjust.histograms import (
 from napari_colorproc.operations.convert import desaturate
 from napari_colorproc.plugin.docks.operations import OperationForm, OperationsDock, plain
 from napari_colorproc.plugin.docks.pseudocolor_tables import LUT_KINDS
+from napari_colorproc.plugin.layers.plan import NotYet, Plan, Planner, limited
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import NotYet, Plan, Planner, limited
 from napari_colorproc.plugin.widgets.basics import Text
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.layer_picker import LayerPicker

@@ -13,8 +13,8 @@ from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.adjust.curves import IDENTITY, MASTER, PRESETS, Curve, apply_curves
 from napari_colorproc.operations.features import Features
 from napari_colorproc.operations.pseudocolor.lut import HueLut, Lut
+from napari_colorproc.plugin.layers.plan import Plan, Planner
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import Plan, Planner
 from napari_colorproc.plugin.widgets.basics import ColorBar, button, menu_button, row
 from napari_colorproc.plugin.widgets.curve_editor import CurveEditor
 from napari_colorproc.plugin.widgets.fields import Check, Choose, Numbers

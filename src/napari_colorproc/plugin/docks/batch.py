@@ -14,14 +14,14 @@ from napari_colorproc.batch.run import BatchReport, default_workers, run_batch
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
 from napari_colorproc.core.threads import report
+from napari_colorproc.plugin.background.worker import Job, Update
+from napari_colorproc.plugin.docks.frame.panel import Panel
+from napari_colorproc.plugin.docks.frame.recipes import RECIPE_KIND, RefitForm
 from napari_colorproc.plugin.layers.history import KEY, History, history_of_result
-from napari_colorproc.plugin.panel import Panel
-from napari_colorproc.plugin.plan import NotYet
-from napari_colorproc.plugin.recipes import RECIPE_KIND, RefitForm
+from napari_colorproc.plugin.layers.plan import NotYet
 from napari_colorproc.plugin.widgets import basics
 from napari_colorproc.plugin.widgets.basics import Text, button, column, row
 from napari_colorproc.plugin.widgets.fields import Choose, Number
-from napari_colorproc.plugin.worker import Job, Update
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.steps import Step
 

@@ -2,10 +2,10 @@
 
 from napari_colorproc.core.parameters import Range
 from napari_colorproc.operations.convert import convert, take_channel, to_gray
-from napari_colorproc.plugin.dock import Dock
+from napari_colorproc.plugin.docks.frame.dock import Dock
 from napari_colorproc.plugin.layers.channels import space_of_channels, splitting
+from napari_colorproc.plugin.layers.plan import NotYet, Plan, Planner
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import NotYet, Plan, Planner
 from napari_colorproc.plugin.widgets.fields import Choose, Numbers
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.recipe.steps import Step

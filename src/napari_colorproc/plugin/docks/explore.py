@@ -12,27 +12,27 @@ from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.measure.scenes import SOLIDS
 from napari_colorproc.operations.segmentation.lasso import select_lasso
 from napari_colorproc.operations.segmentation.segment import default_tolerance
-from napari_colorproc.plugin.dock import Dock
+from napari_colorproc.plugin.background.worker import Job, Update, Worker
 from napari_colorproc.plugin.docks.explore_views import (
     ChromaticityView,
     HistogramsView,
     PlaneView,
     probe_text,
 )
+from napari_colorproc.plugin.docks.frame.dock import Dock
+from napari_colorproc.plugin.docks.frame.panel import Panel, open_panels
 from napari_colorproc.plugin.docks.segment_models import offer_spaces
 from napari_colorproc.plugin.docks.segment_ranges import channels_of
 from napari_colorproc.plugin.layers.classes import fit_marked
+from napari_colorproc.plugin.layers.plan import NotYet, Plan, Planner, Summary, limited
 from napari_colorproc.plugin.layers.results import add_layers
 from napari_colorproc.plugin.layers.solids import solid_layers
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.panel import Panel, open_panels
-from napari_colorproc.plugin.plan import NotYet, Plan, Planner, Summary, limited
 from napari_colorproc.plugin.widgets.basics import Text, menu_button
 from napari_colorproc.plugin.widgets.class_list import ClassList
 from napari_colorproc.plugin.widgets.eyedropper import pixel_at, pixel_window
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.pages import Pages
-from napari_colorproc.plugin.worker import Job, Update, Worker
 from napari_colorproc.recipe.steps import Step
 
 

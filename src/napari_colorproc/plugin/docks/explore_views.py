@@ -13,6 +13,7 @@ from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.features import Features
 from napari_colorproc.operations.measure.plane import ColorPlane, channel_histograms
 from napari_colorproc.operations.measure.scenes import classes_in_plane, plane_picture
+from napari_colorproc.plugin.background.worker import Update
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.widgets.basics import Text, column, row
 from napari_colorproc.plugin.widgets.color_plot import ChromaticityPlot, ColorPlot
@@ -20,7 +21,6 @@ from napari_colorproc.plugin.widgets.eyedropper import Eyedropper
 from napari_colorproc.plugin.widgets.fields import Choose, Swatch
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.plots import Histogram
-from napari_colorproc.plugin.worker import Update
 from napari_colorproc.spaces import SPACES
 from napari_colorproc.spaces.chromaticity import mix_lights
 from napari_colorproc.spaces.route import route

@@ -11,12 +11,12 @@ from napari_colorproc.operations.filters.linear import sharpen, smooth
 from napari_colorproc.operations.filters.median import vector_median
 from napari_colorproc.operations.filters.noise import add_noise
 from napari_colorproc.operations.quantization.quality import Quality
+from napari_colorproc.plugin.background.worker import Update
 from napari_colorproc.plugin.docks.operations import OperationForm, OperationsDock, plain
+from napari_colorproc.plugin.layers.plan import Plan, Planner, Summary
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import Plan, Planner, Summary
 from napari_colorproc.plugin.widgets.basics import Text
 from napari_colorproc.plugin.widgets.fields import Choose
-from napari_colorproc.plugin.worker import Update
 from napari_colorproc.recipe.steps import Step
 
 

@@ -16,21 +16,21 @@ from napari_colorproc.io.tables import write_table
 from napari_colorproc.operations.difference import color_difference
 from napari_colorproc.operations.measure.compare import compare_colors
 from napari_colorproc.operations.measure.table import Row, measure
+from napari_colorproc.plugin.background.worker import Job, Update, pause
+from napari_colorproc.plugin.docks.frame.panel import Panel
+from napari_colorproc.plugin.docks.frame.preview import Frame, Preview
 from napari_colorproc.plugin.docks.segment_models import offer_spaces
 from napari_colorproc.plugin.layers.geometry import mapped, to_world
 from napari_colorproc.plugin.layers.history import KEY, History
 from napari_colorproc.plugin.layers.measuring import Subject, object_mask
+from napari_colorproc.plugin.layers.plan import NotYet, limited
 from napari_colorproc.plugin.layers.results import add_layers, layer_data
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.view import View
-from napari_colorproc.plugin.panel import Panel
-from napari_colorproc.plugin.plan import NotYet, limited
-from napari_colorproc.plugin.preview import Frame, Preview
 from napari_colorproc.plugin.widgets.basics import button, row
 from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.plugin.widgets.source_picker import SourcePicker
 from napari_colorproc.plugin.widgets.table import Table
-from napari_colorproc.plugin.worker import Job, Update, pause
 from napari_colorproc.recipe.source import Reading
 
 _LIVE_PIXELS = 1 << 25

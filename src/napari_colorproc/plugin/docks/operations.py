@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, ClassVar
 
 from napari_colorproc.core.declare import declaration_of
-from napari_colorproc.plugin.dock import Dock
+from napari_colorproc.plugin.docks.frame.dock import Dock
+from napari_colorproc.plugin.layers.plan import Plan, Planner
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import Plan, Planner
 from napari_colorproc.plugin.widgets.basics import Text
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.pages import Pages

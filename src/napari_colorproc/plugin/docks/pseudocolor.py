@@ -17,7 +17,8 @@ from napari_colorproc.operations.pseudocolor.lut import (
     spread_colors,
 )
 from napari_colorproc.operations.pseudocolor.mapping import apply_lut, pseudocolor
-from napari_colorproc.plugin.dock import Dock
+from napari_colorproc.plugin.background.worker import Update
+from napari_colorproc.plugin.docks.frame.dock import Dock
 from napari_colorproc.plugin.docks.pseudocolor_bands import BandsForm, CompositeForm
 from napari_colorproc.plugin.docks.pseudocolor_tables import (
     LENGTHS,
@@ -27,13 +28,12 @@ from napari_colorproc.plugin.docks.pseudocolor_tables import (
     SineForm,
 )
 from napari_colorproc.plugin.layers.colormaps import colormap_layers, shown_colors
+from napari_colorproc.plugin.layers.plan import NotYet, Plan, Planner, Summary
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import NotYet, Plan, Planner, Summary
 from napari_colorproc.plugin.widgets.basics import ColorBar
 from napari_colorproc.plugin.widgets.fields import ANY_NUMBER, Choose, Number, Numbers
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.pages import Pages
-from napari_colorproc.plugin.worker import Update
 from napari_colorproc.recipe.steps import Step, run_steps
 
 _OUTPUTS = {"colormap": "Values, with a colormap", "rgb": "RGB picture"}

@@ -18,20 +18,20 @@ from napari_colorproc.operations.quantization.indexed import color_labels
 from napari_colorproc.operations.quantization.palette import to_stored
 from napari_colorproc.operations.quantization.quality import Quality
 from napari_colorproc.operations.quantization.quantize import palette_colors, quantize
-from napari_colorproc.plugin import recipes
-from napari_colorproc.plugin.dock import Dock, Request
+from napari_colorproc.plugin.background.worker import Job, Update
+from napari_colorproc.plugin.docks.frame import recipes
+from napari_colorproc.plugin.docks.frame.dock import Dock, Request
+from napari_colorproc.plugin.docks.frame.preview import Frame
 from napari_colorproc.plugin.docks.pseudocolor_tables import LUT_FILES, LUT_KINDS
 from napari_colorproc.plugin.layers.history import ROLE
+from napari_colorproc.plugin.layers.plan import Plan, Planner, Summary, limited
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.view import View
-from napari_colorproc.plugin.plan import Plan, Planner, Summary, limited
-from napari_colorproc.plugin.preview import Frame
 from napari_colorproc.plugin.widgets import basics
 from napari_colorproc.plugin.widgets.basics import Text, button
 from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.palette_view import PaletteView
-from napari_colorproc.plugin.worker import Job, Update
 from napari_colorproc.recipe.steps import Step
 
 _PALETTES = {

@@ -12,14 +12,14 @@ from napari_colorproc.operations.measure.tally import Tally
 from napari_colorproc.operations.segmentation.fit import fit_color_model
 from napari_colorproc.operations.segmentation.model import LEARNED
 from napari_colorproc.operations.segmentation.segment import color_distance, segment, slice_colors
-from napari_colorproc.plugin.dock import Dock
+from napari_colorproc.plugin.background.worker import Update, pause
+from napari_colorproc.plugin.docks.frame.dock import Dock
 from napari_colorproc.plugin.docks.segment_models import CenterForm, ExamplesForm, ModelForm
+from napari_colorproc.plugin.layers.plan import Plan, Planner, Summary
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import Plan, Planner, Summary
 from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.pages import Pages
-from napari_colorproc.plugin.worker import Update, pause
 from napari_colorproc.recipe.steps import Step
 from napari_colorproc.regions.region import Region
 

@@ -17,8 +17,8 @@ from napari_colorproc.operations.segmentation.fit import color_model, fit_color_
 from napari_colorproc.operations.segmentation.model import ColorClass, ColorModel
 from napari_colorproc.operations.segmentation.segment import default_tolerance, segment
 from napari_colorproc.plugin.layers.classes import Marked, fit_marked
+from napari_colorproc.plugin.layers.plan import NotYet
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import NotYet
 from napari_colorproc.plugin.widgets.basics import Text, row
 from napari_colorproc.plugin.widgets.class_list import ClassList
 from napari_colorproc.plugin.widgets.eyedropper import Eyedropper

@@ -16,15 +16,15 @@ from napari_colorproc.operations.segmentation.ranges import (
     select_ranges,
     threshold_channel,
 )
+from napari_colorproc.plugin.background.worker import Update
 from napari_colorproc.plugin.docks.segment_models import offer_spaces
+from napari_colorproc.plugin.layers.plan import Plan, Planner, Summary, limited
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import Plan, Planner, Summary, limited
 from napari_colorproc.plugin.widgets.basics import Text, column, row
 from napari_colorproc.plugin.widgets.fields import ANY_NUMBER, Check, Choose, Numbers, Swatch
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.place_picker import PlacePicker
 from napari_colorproc.plugin.widgets.plots import Histogram
-from napari_colorproc.plugin.worker import Update
 from napari_colorproc.recipe.steps import Step
 from napari_colorproc.spaces import SPACES
 

@@ -21,9 +21,9 @@ from napari_colorproc.operations.stains.separate import (
     warn_if_poor_fit,
 )
 from napari_colorproc.operations.stains.vectors import PRESETS, Stains, density_channels
-from napari_colorproc.plugin.dock import Dock
+from napari_colorproc.plugin.docks.frame.dock import Dock
+from napari_colorproc.plugin.layers.plan import NotYet, Plan, Planner, limited
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import NotYet, Plan, Planner, limited
 from napari_colorproc.plugin.widgets.basics import Text, text_box
 from napari_colorproc.plugin.widgets.class_list import ClassList
 from napari_colorproc.plugin.widgets.fields import Choose

@@ -15,7 +15,7 @@ from napari_colorproc.plugin.layers.drawing import add_shapes, recolor, start_dr
 from napari_colorproc.plugin.layers.history import KEY, ROLE
 from napari_colorproc.plugin.layers.marks import can_mark
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.watch import WatchedMarks
+from napari_colorproc.plugin.layers.watch import WatchedMarks
 from napari_colorproc.plugin.widgets.basics import Text, button, column, menu_button, row, tip
 from napari_colorproc.plugin.widgets.fields import Swatch
 

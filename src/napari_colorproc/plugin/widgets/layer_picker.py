@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from napari_colorproc.plugin.connections import Connections
+from napari_colorproc.plugin.layers.connections import Connections
 from napari_colorproc.plugin.layers.history import ROLE
 from napari_colorproc.plugin.layers.source import Source, is_source
 from napari_colorproc.plugin.widgets.fields import Choose

@@ -7,9 +7,9 @@ from typing import Any
 from napari_colorproc.plugin.layers.drawing import PLACE_COLOR, add_shapes, start_drawing
 from napari_colorproc.plugin.layers.history import KEY, ROLE, History
 from napari_colorproc.plugin.layers.marks import can_mark
+from napari_colorproc.plugin.layers.plan import Place
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.plan import Place
-from napari_colorproc.plugin.watch import WatchedMarks
+from napari_colorproc.plugin.layers.watch import WatchedMarks
 from napari_colorproc.plugin.widgets.basics import button
 from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.regions.region import Region

@@ -11,9 +11,12 @@ from superqt.utils import signals_blocked
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
 from napari_colorproc.io.images import read_image
-from napari_colorproc.plugin.connections import TRANSFORM_EVENTS, Connections
+from napari_colorproc.plugin.background.worker import Update, Worker, pause, plain_words
+from napari_colorproc.plugin.contributions.samples import stained_tissue
+from napari_colorproc.plugin.layers.connections import TRANSFORM_EVENTS, Connections
 from napari_colorproc.plugin.layers.files import file_of, misreading, picture_layers
 from napari_colorproc.plugin.layers.history import ROLE
+from napari_colorproc.plugin.layers.plan import NotYet
 from napari_colorproc.plugin.layers.results import add_layers
 from napari_colorproc.plugin.layers.source import (
     Source,
@@ -22,12 +25,9 @@ from napari_colorproc.plugin.layers.source import (
     levels_of,
     likely_channel_axis,
 )
-from napari_colorproc.plugin.plan import NotYet
-from napari_colorproc.plugin.samples import stained_tissue
 from napari_colorproc.plugin.widgets.basics import Text, button, tip
 from napari_colorproc.plugin.widgets.fields import Choose, Numbers
 from napari_colorproc.plugin.widgets.form import Form
-from napari_colorproc.plugin.worker import Update, Worker, pause, plain_words
 
 SEVERAL = "several"
 _MOST_BANDS = 512

@@ -3,9 +3,9 @@
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar, QVBoxLayout, QWidget
 
-from napari_colorproc.plugin.plan import NotYet
+from napari_colorproc.plugin.background.worker import Worker, plain_words
+from napari_colorproc.plugin.layers.plan import NotYet
 from napari_colorproc.plugin.widgets.basics import Text, button, row
-from napari_colorproc.plugin.worker import Worker, plain_words
 
 _SHOWN_AFTER = 0.4
 

@@ -25,7 +25,9 @@ def keeping_napari_responsive(
     def run(*args: P.args, **kwargs: P.kwargs) -> list[LayerDataTuple]:
         if threading.current_thread() is not threading.main_thread() or not napari.current_viewer():
             return command(*args, **kwargs)
-        from napari_colorproc.plugin.threads import start_thread  # only now is Qt sure to be there
+        from napari_colorproc.plugin.background.threads import (
+            start_thread,  # only now is Qt sure to be there
+        )
 
         watcher, future = Watcher(), Future[list[LayerDataTuple]]()
         work = partial(command, *args, **kwargs)

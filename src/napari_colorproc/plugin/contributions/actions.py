@@ -13,14 +13,14 @@ from qtpy.QtWidgets import QApplication, QProgressDialog
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.io.images import IMAGE_ENDINGS
 from napari_colorproc.io.saving import save_raster
-from napari_colorproc.plugin import recipes
+from napari_colorproc.plugin.background.worker import Job, Update, Worker, plain_words
+from napari_colorproc.plugin.docks.frame import recipes
 from napari_colorproc.plugin.layers.files import picture_layers, region_layers, stored_raster
 from napari_colorproc.plugin.layers.geometry import unwrapped
 from napari_colorproc.plugin.layers.history import History, history_of_result
 from napari_colorproc.plugin.layers.results import add_layers
 from napari_colorproc.plugin.layers.source import source_in_use
 from napari_colorproc.plugin.widgets import basics
-from napari_colorproc.plugin.worker import Job, Update, Worker, plain_words
 
 _running: dict[Worker, Any] = {}
 """With their dialogs, which nothing else keeps alive if no window is active."""

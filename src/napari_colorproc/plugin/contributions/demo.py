@@ -6,11 +6,11 @@ import napari
 
 from napari_colorproc import demo
 from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.plugin.contributions.samples import stained_tissue
+from napari_colorproc.plugin.docks.frame.panel import open_dock
 from napari_colorproc.plugin.layers.drawing import add_shapes
 from napari_colorproc.plugin.layers.results import add_layers
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.panel import open_dock
-from napari_colorproc.plugin.samples import stained_tissue
 
 
 def set_up_demo(viewer: Any) -> Any:

@@ -16,7 +16,7 @@ from napari_colorproc.core.threads import (
     raise_if_cancelled,
     watched,
 )
-from napari_colorproc.plugin.threads import start_thread
+from napari_colorproc.plugin.background.threads import start_thread
 
 Update = Callable[[], object]
 Job = Callable[[], Iterator[Update]]

@@ -9,14 +9,14 @@ from typing import Any
 from qtpy.QtWidgets import QApplication, QDialog, QDialogButtonBox, QVBoxLayout
 
 from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.plugin.background.worker import Update
+from napari_colorproc.plugin.docks.frame.panel import DOCKS, dock_class, open_dock
 from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.results import add_layers, layer_data
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.panel import DOCKS, dock_class, open_dock
 from napari_colorproc.plugin.widgets import basics
 from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.plugin.widgets.form import Form
-from napari_colorproc.plugin.worker import Update
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.steps import Step, all_steps, map_steps, run_steps
 

@@ -3,7 +3,7 @@
 import importlib
 from functools import cache
 
-from napari_colorproc.plugin.threads import start_thread
+from napari_colorproc.plugin.background.threads import start_thread
 
 
 @cache

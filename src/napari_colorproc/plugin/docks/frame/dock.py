@@ -12,18 +12,18 @@ from napari_colorproc.core import windows
 from napari_colorproc.core.inputs import is_lazy
 from napari_colorproc.core.threads import Watcher, current_watcher
 from napari_colorproc.io.saving import save_raster
-from napari_colorproc.plugin import recipes
+from napari_colorproc.plugin.background.worker import Job, Update, pause
+from napari_colorproc.plugin.docks.frame import recipes
+from napari_colorproc.plugin.docks.frame.panel import Panel, open_panels
+from napari_colorproc.plugin.docks.frame.preview import Frame, Preview
 from napari_colorproc.plugin.layers.history import History
+from napari_colorproc.plugin.layers.plan import NotYet, Place, Plan, Planner, Summary, limited
 from napari_colorproc.plugin.layers.results import add_layers
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.view import Part, View
-from napari_colorproc.plugin.panel import Panel, open_panels
-from napari_colorproc.plugin.plan import NotYet, Place, Plan, Planner, Summary, limited
-from napari_colorproc.plugin.preview import Frame, Preview
 from napari_colorproc.plugin.widgets.basics import Text, button, menu_button, row
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.source_picker import SourcePicker
-from napari_colorproc.plugin.worker import Job, Update, pause
 from napari_colorproc.recipe.steps import Step, run_steps
 
 _IDLE = 0.12

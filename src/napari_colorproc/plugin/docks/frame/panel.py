@@ -12,17 +12,17 @@ from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QSizePolicy
 from superqt import QCollapsible
 
-from napari_colorproc.plugin.connections import Connections
+from napari_colorproc.plugin.background.warmup import warm_up_napari
+from napari_colorproc.plugin.background.worker import Job, Worker
+from napari_colorproc.plugin.layers.connections import Connections
 from napari_colorproc.plugin.layers.geometry import unwrapped
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.warmup import warm_up_napari
 from napari_colorproc.plugin.widgets import basics
 from napari_colorproc.plugin.widgets.basics import column
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.layer_picker import LayerPicker
 from napari_colorproc.plugin.widgets.place_picker import PlacePicker
 from napari_colorproc.plugin.widgets.status import Status
-from napari_colorproc.plugin.worker import Job, Worker
 
 PLUGIN = "napari-colorproc"
 DOCKS = {
