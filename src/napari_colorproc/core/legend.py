@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -52,6 +52,10 @@ class LabelClass(Value):
     label: Annotated[int, Field(ge=1)]
     name: str
     color: HexColor
+    background: bool = False
+    """Whether it is what surrounds the objects. It is then clear in an overlay."""
+
+    omitted_if_default: ClassVar[tuple[str, ...]] = ("background",)
 
     @classmethod
     def numbered(cls, label: int, name: str | None = None) -> "LabelClass":

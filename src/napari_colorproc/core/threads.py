@@ -30,6 +30,8 @@ class Watcher:
     """How much of the current pass over the image is done."""
     overall: float | None = None
     """How much of the whole job is done, if the job has said so with `report`."""
+    words: str = ""
+    """What the job is doing, for one who waits."""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -67,10 +69,10 @@ def raise_if_cancelled() -> None:
         raise CancelledError
 
 
-def report(fraction: float) -> None:
-    """Say how far a job of many passes has come."""
+def report(fraction: float | None, words: str = "") -> None:
+    """Say how far a job of many passes has come, and what it is doing."""
     if (watcher := _watcher.get()) is not None:
-        watcher.overall = fraction
+        watcher.overall, watcher.words = fraction, words
 
 
 def warn(message: str) -> None:

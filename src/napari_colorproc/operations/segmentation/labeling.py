@@ -31,13 +31,13 @@ Smoothing: TypeAlias = Annotated[
 MinSize: TypeAlias = Annotated[
     int,
     Range(0, 10_000_000, "px", slider_high=500),
-    Title("Least object"),
+    Title("Minimum size"),
     Help("Objects with fewer pixels than this join what surrounds them."),
 ]
 FillHoles: TypeAlias = Annotated[
     int,
     Range(0, 10_000_000, "px", slider_high=500),
-    Title("Fill holes to"),
+    Title("Fill holes"),
     Help("Unassigned holes of up to this many pixels join the object around them."),
 ]
 

@@ -55,6 +55,10 @@ class ColorClass(LabelClass):
     sd: Floats
     gaussians: Annotated[tuple[Gaussian, ...], Field(min_length=1)]
 
+    @property
+    def identity(self) -> LabelClass:
+        return LabelClass(**{name: getattr(self, name) for name in LabelClass.model_fields})
+
 
 class ColorModel(Value):
     """One or more classes. Get one from `train_color_model`, `fit_color_model` or `color_model`.

@@ -16,7 +16,7 @@ from napari_colorproc.core.inputs import (
     as_raster,
     with_pixel_size,
 )
-from napari_colorproc.core.legend import Channel, LabelClass
+from napari_colorproc.core.legend import Channel
 from napari_colorproc.core.parameters import Help, Range, Title, titled
 from napari_colorproc.core.pixel_size import PixelSize, describe_size
 from napari_colorproc.core.raster import Raster
@@ -141,7 +141,7 @@ def segment(
     raster, rule = open_for_model(
         image, model, tolerance, white_level, channel_axis, pixel_size, within
     )
-    classes = [LabelClass(label=c.label, name=c.name, color=c.color) for c in model.classes]
+    classes = [entry.identity for entry in model.classes]
     tidying = smoothing, min_size, fill_holes
     return label_image(raster, lambda: rule, classes, tidying, halo=rule.halo)
 
@@ -209,7 +209,8 @@ def slice_colors(
     Parameters
     ----------
     model
-        The colors to keep. All of its classes are kept, so it always has a tolerance.
+        The colors to keep. All classes but a background are kept. Without one, it always has
+        a tolerance.
     rest
         What the other pixels become. Transparent adds an alpha channel.
     rest_color
@@ -218,9 +219,10 @@ def slice_colors(
         Paint over the model's colors, and keep the rest.
     """
     raster = as_raster(image, "rgb", white_level, channel_axis, within)
-    tolerance = default_tolerance(model) if tolerance is None else tolerance
+    if tolerance is None and not any(entry.background for entry in model.classes):
+        tolerance = default_tolerance(model)
     raster, rule = open_for_model(raster, model, tolerance, None, -1, pixel_size, None)
-    codes = np.array([not invert] + [invert] * len(model.classes), np.uint8)
+    codes = np.array([not invert, *(c.background != invert for c in model.classes)], np.uint8)
     white, alpha = raster.white, raster.alpha
     paint = planes.to_dtype(
         np.array(rest_color if rest == "color" else [0.5] * 3) * white, raster.dtype, white
