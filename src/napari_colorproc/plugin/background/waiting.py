@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from functools import partial, wraps
-from typing import Any, ParamSpec
+from typing import ParamSpec
 
 import napari
 from napari.types import LayerDataTuple
@@ -41,7 +41,9 @@ def keeping_napari_responsive(
     return run
 
 
-def _fulfill(future: Future[Any], work: Callable[[], Any], watcher: Watcher) -> None:
+def _fulfill(
+    future: Future[list[LayerDataTuple]], work: Callable[[], list[LayerDataTuple]], watcher: Watcher
+) -> None:
     try:
         with watched(watcher):
             future.set_result(work())
@@ -49,7 +51,7 @@ def _fulfill(future: Future[Any], work: Callable[[], Any], watcher: Watcher) -> 
         future.set_exception(error)
 
 
-def _show_progress(future: Future[Any], watcher: Watcher) -> bool:
+def _show_progress(future: Future[list[LayerDataTuple]], watcher: Watcher) -> bool:
     """Whether the work came to its end. The dialog is modal, so no layer changes meanwhile."""
     from qtpy.QtCore import QTimer
     from qtpy.QtWidgets import QApplication, QProgressDialog

@@ -29,6 +29,8 @@ _log = logging.getLogger("napari_colorproc")
 
 @dataclass(eq=False)
 class _Running:
+    """A job that has a thread."""
+
     job: Job
     watcher: Watcher = field(default_factory=Watcher)
     started: float = field(default_factory=time.monotonic)
@@ -79,6 +81,11 @@ class Worker(QObject):
     def fraction(self) -> float:
         watcher = self._running.watcher if self._running else Watcher()
         return watcher.fraction if watcher.overall is None else watcher.overall
+
+    @property
+    def words(self) -> str:
+        """What the running job says that it is doing."""
+        return (self._running and self._running.watcher.words) or "Working…"
 
     def submit(self, job: Job) -> None:
         self._next = job

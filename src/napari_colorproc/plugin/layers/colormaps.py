@@ -11,13 +11,14 @@ from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.pseudocolor.limits import percentile_span
 from napari_colorproc.operations.pseudocolor.lut import as_lut, spread_colors
+from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.results import layer_data
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.recipe.steps import Step, run_steps
 
 
-def shown_colors(options: dict[str, Any]) -> Array:
+def shown_colors(options: Keywords) -> Array:
     """A pseudocolor step's colors as equal bands between its limits, gamma included."""
     lut = as_lut(options["lut"])
     if options["gamma"] == 1 and not lut.interpolate and len(lut.colors) <= 1024:
@@ -38,7 +39,7 @@ def colormap_layers(
     return [LayerDataTuple((data, keywords | look, kind))]
 
 
-def _steps_of(colors: Array, edges: Any, name: str, **specials: Any) -> Any:
+def _steps_of(colors: Array, edges: Array, name: str, **specials: Any) -> Colormap:
     return Colormap(
         np.c_[colors, np.ones(len(colors))],
         interpolation="zero",
@@ -48,7 +49,7 @@ def _steps_of(colors: Array, edges: Any, name: str, **specials: Any) -> Any:
     )
 
 
-def _ramp(options: dict[str, Any], gray: Raster) -> tuple[Any, tuple[float, float]]:
+def _ramp(options: Keywords, gray: Raster) -> tuple[Colormap, tuple[float, float]]:
     colors, (low, high) = shown_colors(options), options["limits"] or (0, gray.white)
     names = {"under": "low_color", "over": "high_color", "nan_color": "nan_color"}
     specials = {theirs: (*options[ours], 1) for ours, theirs in names.items() if options[ours]}
@@ -61,7 +62,7 @@ def _ramp(options: dict[str, Any], gray: Raster) -> tuple[Any, tuple[float, floa
     )
 
 
-def _bands(options: dict[str, Any], gray: Raster) -> tuple[Any, tuple[float, float]]:
+def _bands(options: Keywords, gray: Raster) -> tuple[Colormap, tuple[float, float]]:
     cuts = np.array(options["thresholds"])
     low, high = options["limits"] or percentile_span(gray, 0, (0, 100))
     margin = (max(high, cuts[-1]) - min(low, cuts[0])) / 50

@@ -4,57 +4,76 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Shapes
 
 from napari_colorproc.core.windows import Array
+from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.layers.history import ROLE
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.regions.region import Polygon, Region, Stroke
 
-PLACE_COLOR = "#ffffff"
+ROI_COLOR = "#ffffff"
 
 
-def edge_width(source: Source, viewer: Any) -> float:
-    """About three pixels of the screen."""
+def edge_width(source: Source, viewer: ViewerModel) -> float:
+    """About two pixels of the screen."""
     on_screen = viewer.scene.camera.zoom * abs(source.layers[0].scale[-1])
-    return float(f"{max(1.0, 3 / on_screen):.2g}")
+    return float(f"{2 / on_screen:.2g}")
 
 
-def add_shapes(
-    viewer: Any, source: Source, name: str, color: str, role: str, regions: Sequence[Region] = ()
-) -> Any:
+def new_shapes(
+    viewer: ViewerModel, source: Source, name: str, color: str, role: str, regions: Sequence[Region]
+) -> Shapes:
+    """A layer that lies on a source, and is not yet in the viewer."""
     data, keywords = shapes_data(regions, source, color)
-    usual, kinds = edge_width(source, viewer), keywords.get("shape_type", [])
-    # Only a path's width decides which pixels it marks.
-    widths = [
-        own if kind == "path" else usual
-        for own, kind in zip(keywords["edge_width"], kinds, strict=True)
-    ]
-    keywords |= {"edge_width": widths or usual, "opacity": 1}
-    layer = viewer.add_shapes(data, **keywords, name=name, metadata={ROLE: role})
+    usual = edge_width(source, viewer)
+    keywords |= {"edge_width": _widths_to_show(keywords, usual) or usual, "opacity": 0.8}
+    layer = Shapes(data, **keywords, name=name, metadata={ROLE: role})
     layer.current_edge_width = usual
     recolor(layer, color)
     return layer
 
 
-def recolor(layer: Any, color: str) -> None:
-    outline = "edge_color" if hasattr(layer, "edge_color") else "border_color"
-    for name, value in ((outline, color), ("face_color", f"{color}40")):
-        if len(layer.data):
-            setattr(layer, name, value)
-        setattr(layer, f"current_{name}", value)
+def _widths_to_show(keywords: Keywords, usual: float) -> list[float]:
+    """Only a path's width decides which pixels it marks. Other outlines are thin."""
+    pairs = zip(keywords["edge_width"], keywords.get("shape_type", []), strict=True)
+    return [own if kind == "path" else usual for own, kind in pairs]
 
 
-def start_drawing(viewer: Any, layer: Any, mode: str = "add_polygon_lasso") -> None:
-    viewer.layers.selection.active = layer
-    layer.visible = True
-    modes = {"Shapes": mode, "Points": "add", "Labels": "paint"}
-    if layer.editable and viewer.dims.ndisplay == 2:
-        layer.mode = modes[type(layer).__name__]
+def add_shapes(
+    viewer: ViewerModel,
+    source: Source,
+    name: str,
+    color: str,
+    role: str,
+    regions: Sequence[Region] = (),
+) -> Shapes:
+    viewer.add_layer(layer := new_shapes(viewer, source, name, color, role, regions))
+    return layer
+
+
+def replace_shapes(
+    viewer: ViewerModel, layer: Shapes, source: Source, color: str, regions: Sequence[Region]
+) -> None:
+    """Show other regions in a layer that lies on the source."""
+    data, keywords = shapes_data(regions, source, color)
+    layer.selected_data, layer.data = set(), []
+    layer.current_edge_width = usual = edge_width(source, viewer)
+    if data:
+        widths = _widths_to_show(keywords, usual)
+        layer.add(data, shape_type=keywords["shape_type"], edge_width=widths)
+
+
+def recolor(layer: Shapes, color: str) -> None:
+    if len(layer.data):
+        layer.edge_color, layer.face_color = color, f"{color}40"
+    layer.current_edge_color, layer.current_face_color = color, f"{color}40"
 
 
 def shapes_data(
     regions: Sequence[Region], source: Source | None, color: str
-) -> tuple[Any, dict[str, Any]]:
+) -> tuple[list[Array] | None, Keywords]:
     """The data and keywords of a Shapes layer that marks the same pixels as the regions."""
     placement = {} if source is None else dict(source.placement.keywords)
     leading = 0 if source is None else len(source.bare.shape) - 2

@@ -1,17 +1,17 @@
 """Files as layers, and noticing where napari's own reader has misread one."""
 
 import itertools
+import uuid
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from napari.layers import Labels
+from napari.layers import Labels, Layer
 from napari.types import LayerDataTuple
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import as_raster
+from napari_colorproc.core.inputs import ImageLike, as_raster
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.pixel_size import UNIT_NAMES
 from napari_colorproc.core.raster import Raster
@@ -47,7 +47,10 @@ def picture_layers(path: str | Path, *, convert_profile: bool = False) -> list[L
         raster, convert_profile=convert_profile, white_from_file=states_white(picture)
     )
     history = History(
-        source=reading, origin=f"{picture.path} {convert_profile}", file=str(picture.path)
+        source=reading,
+        origin=f"{picture.path} {convert_profile}",
+        image=uuid.uuid4().hex,
+        file=str(picture.path),
     )
     name = picture.path.stem.removesuffix(".ome") + (" (sRGB)" if convert_profile else "")
     layers = layer_data(raster, history, Placement(keywords, None), name)
@@ -81,13 +84,13 @@ def region_layers(path: str | Path, source: Source | None) -> list[LayerDataTupl
         )
         keywords |= {
             "name": name or Path(path).stem,
-            "metadata": {ROLE: "class" if name else "place"},
+            "metadata": {ROLE: "class" if name else "roi"},
         }
         layers.append(LayerDataTuple((data, keywords, "shapes")))
     return layers
 
 
-def file_of(layers: Sequence[Any]) -> tuple[str, bool] | None:
+def file_of(layers: Sequence[Layer]) -> tuple[str, bool] | None:
     """The file that a layer was read from, and whether napari's own reader did that."""
     layer, history = layers[0], History.of(layers[0])
     if history is not None:
@@ -101,7 +104,7 @@ def file_of(layers: Sequence[Any]) -> tuple[str, bool] | None:
 
 
 def misreading(
-    picture: Picture, levels: Sequence[Any], is_rgb: bool, scale: Sequence[float]
+    picture: Picture, levels: Sequence[ImageLike], is_rgb: bool, scale: Sequence[float]
 ) -> str | None:
     """How a layer falls short of its file, if it does."""
     ours, theirs = picture.data, levels[0]
@@ -136,7 +139,7 @@ def misreading(
     )
 
 
-def stored_raster(layer: Any) -> tuple[Raster, Calibration]:
+def stored_raster(layer: Layer) -> tuple[Raster, Calibration]:
     """An Image or Labels layer's own pixels, to be saved."""
     if not isinstance(layer, Labels):
         source = Source(layer)

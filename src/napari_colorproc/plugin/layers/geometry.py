@@ -2,21 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+from numpy.typing import ArrayLike
+from pint import Unit
 
+from napari_colorproc.core.inputs import ImageLike
 from napari_colorproc.core.pixel_size import short_unit
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.picture import Calibration
 
+T = TypeVar("T")
+Keywords: TypeAlias = dict[str, Any]
+"""Arguments by name, for a layer or an operation. Each has a type of its own."""
 
-def unwrapped(thing: Any) -> Any:
+
+class MouseEvent(Protocol):
+    """What is used of the event that napari gives a mouse callback."""
+
+    type: str
+    button: int
+    position: Sequence[float]
+
+
+def unwrapped(thing: T) -> T:
     """A viewer or layer without napari's proxy, which would wrap this package's objects too."""
     return getattr(thing, "__wrapped__", thing)
 
 
-def to_world(layer: Any, units: Sequence[Any] | None = None, ndim: int = 0) -> Array:
+def to_world(layer: Layer, units: Sequence[Unit] | None = None, ndim: int = 0) -> Array:
     """The homogeneous matrix from a layer's data to the world, in `units` where they convert.
 
     Up to `ndim`, it gets leading axes that it leaves alone.
@@ -32,13 +49,13 @@ def to_world(layer: Any, units: Sequence[Any] | None = None, ndim: int = 0) -> A
     return matrix
 
 
-def mapped(matrix: Array, points: Any) -> Array:
+def mapped(matrix: Array, points: ArrayLike) -> Array:
     """Rows of points through a homogeneous matrix. Missing leading coordinates are 0."""
     points = np.atleast_2d(np.asarray(points, np.float64))[:, 1 - len(matrix) :]
     return points @ matrix[:-1, -points.shape[1] - 1 : -1].T + matrix[:-1, -1]
 
 
-def position_in(layer: Any, viewer: Any, world_points: Any) -> Array:
+def position_in(layer: Layer, viewer: ViewerModel, world_points: ArrayLike) -> Array:
     """Points of the viewer's world, such as its slider positions, in a layer's data."""
     return mapped(np.linalg.inv(to_world(layer, viewer.layers.extent.units)), world_points)
 
@@ -47,7 +64,7 @@ def position_in(layer: Any, viewer: Any, world_points: Any) -> Array:
 class Placement:
     """A source's transform, for results to sit exactly on top of it."""
 
-    keywords: dict[str, Any]
+    keywords: Keywords
     copies: tuple[int, int] | None
     """An axis that results must repeat along, and its length.
 
@@ -55,7 +72,7 @@ class Placement:
     """
 
     @classmethod
-    def of(cls, layer: Any, channel_axis: int | None) -> "Placement":
+    def of(cls, layer: Image | Labels, channel_axis: int | None) -> "Placement":
         start = int(channel_axis == 0)
         shear = np.eye(layer.ndim)
         if np.ndim(layer.shear) == 2:
@@ -112,7 +129,7 @@ class Placement:
     def _linear(self) -> Array:
         return self.keywords["rotate"] @ self.keywords["shear"] @ np.diag(self.keywords["scale"])
 
-    def repeated(self, array: Any) -> Any:
+    def repeated(self, array: ImageLike) -> ImageLike:
         """A result with the axes that its layer needs."""
         if self.copies is None:
             return array
@@ -122,7 +139,7 @@ class Placement:
             (*array.shape[:axis], count, *array.shape[axis:]),
         )
 
-    def of_window(self, window: Window, downsample: Sequence[float]) -> dict[str, Any]:
+    def of_window(self, window: Window, downsample: Sequence[float]) -> Keywords:
         """The transform of a layer that holds one window of a coarser level."""
         sizes = np.array(downsample)
         corner = (np.array([part.start for part in window]) + 0.5) * sizes - 0.5

@@ -3,9 +3,9 @@
 import zlib
 from collections.abc import Sequence
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.legend import Channel, LabelClass
@@ -16,7 +16,7 @@ from napari_colorproc.recipe.steps import STACK, Step
 
 KEY = "colorproc"
 ROLE = "colorproc_role"
-"""The metadata key that says what a layer is for: "class", "place", "preview" or "stain"."""
+"""The metadata key that says what a layer is for: "class", "stain", "roi" or "preview"."""
 
 
 class History(Value):
@@ -26,6 +26,8 @@ class History(Value):
     steps: tuple[Step, ...] = ()
     origin: str
     """The same for all layers that come from one source."""
+    image: str = ""
+    """The same for an opened image and all that is made from it, however it is read."""
     file: str | None = None
     display_steps: int = 0
     """How many of the last steps are done by the layer's colormap, and are not in its data."""
@@ -36,13 +38,13 @@ class History(Value):
     checksum: int | None = None
 
     @classmethod
-    def of(cls, layer: Any) -> "History | None":
+    def of(cls, layer: Layer) -> "History | None":
         try:
             return cls.model_validate(layer.metadata[KEY]) if KEY in layer.metadata else None
         except ValueError:
             return None
 
-    def as_metadata(self) -> dict[str, Any]:
+    def as_metadata(self) -> dict[str, object]:
         return {KEY: self.model_dump(mode="json")}
 
     @property
@@ -55,15 +57,19 @@ class History(Value):
 
     def then(self, steps: Sequence[Step]) -> "History":
         return History(
-            source=self.source, steps=(*self.data_steps, *steps), origin=self.origin, file=self.file
+            source=self.source,
+            steps=(*self.data_steps, *steps),
+            origin=self.origin,
+            image=self.image,
+            file=self.file,
         )
 
-    def still_gives(self, data: Any) -> bool:
+    def still_gives(self, data: object) -> bool:
         """False once a layer has been painted on, or given other data."""
         return self.checksum == checksum(data)
 
 
-def checksum(data: Any) -> int | None:
+def checksum(data: object) -> int | None:
     if not isinstance(data, np.ndarray):
         return None
     rows = data if data.ndim > 2 and not data.flags.c_contiguous else [data]
@@ -89,13 +95,14 @@ def joined(histories: Sequence[History]) -> History | None:
         source=first.source,
         steps=(*first.steps[:shared], stack),
         origin=first.origin,
+        image=first.image,
         file=first.file,
     )
 
 
-def history_of_result(layer: Any) -> History:
+def history_of_result(layer: Layer | None) -> History:
     history = None if layer is None else History.of(layer)
-    if history is None or not history.steps:
+    if layer is None or history is None or not history.steps:
         raise ColorProcError("Select a layer that one of the color docks made.")
     if not history.still_gives(layer.data):
         raise ColorProcError(f"{layer.name} was edited after it was made, so no recipe gives it.")

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-from napari.layers import Labels, Points, Shapes
+from napari.components import ViewerModel
+from napari.layers import Labels, Layer, Points, Shapes
 
 from napari_colorproc.core.areas import Area, Intersection, MaskArea
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import as_array
+from napari_colorproc.core.inputs import ImageLike, as_array
 from napari_colorproc.core.windows import Array
-from napari_colorproc.plugin.layers.geometry import position_in, to_world
+from napari_colorproc.plugin.layers.geometry import Keywords, position_in, to_world
 from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.source import Source, levels_of
 from napari_colorproc.regions.region import Polygon, Region, Stroke
@@ -21,11 +21,11 @@ Plane = tuple[int | None, ...]
 """An index for each axis of the source's layer. None means every index."""
 
 
-def can_mark(layer: Any) -> bool:
+def can_mark(layer: Layer) -> bool:
     return isinstance(layer, Shapes | Points | Labels)
 
 
-def plane_on_screen(source: Source, viewer: Any) -> Plane:
+def plane_on_screen(source: Source, viewer: ViewerModel | None) -> Plane:
     layer = source.layers[0]
     if viewer is None:
         return (None,) * layer.ndim
@@ -36,7 +36,7 @@ def plane_on_screen(source: Source, viewer: Any) -> Plane:
 class _Projector:
     """Takes flat shapes from one layer's coordinates to a source's pixels."""
 
-    def __init__(self, layer: Any, source: Source, displayed: Sequence[int]) -> None:
+    def __init__(self, layer: Layer, source: Source, displayed: Sequence[int]) -> None:
         image = source.layers[0]
         ndim = max(layer.ndim, image.ndim)
         matrix = np.linalg.inv(to_world(image, None, ndim)) @ to_world(layer, image.units, ndim)
@@ -45,7 +45,7 @@ class _Projector:
         self._kept = [axis for axis in range(image.ndim) if axis != source.layer_axis]
         self._displayed = [axis for axis in (*displayed[::-1], -1, -2) if axis >= -layer.ndim]
 
-    def project(self, vertices: Array, plane: Plane) -> tuple[Array, Array, dict[str, Any]]:
+    def project(self, vertices: Array, plane: Plane) -> tuple[Array, Array, Keywords]:
         """The (n, 2) points, the 2 × 2 matrix for their offsets, and the shape's axes and plane."""
         varying = np.flatnonzero(np.ptp(vertices, axis=0)) - vertices.shape[1]
         own = sorted(
@@ -67,22 +67,23 @@ class _Projector:
         where = {"axes": tuple((axes - len(self._kept)).tolist()), "at": at}
         return np.round(points[:, axes], 6), linear[axes], where
 
-
-def _shapes(
-    layer: Any, projector: _Projector, planes: Sequence[Plane]
-) -> Iterator[Polygon | Stroke]:
-    is_points = isinstance(layer, Points)
-    kinds = ["point"] * len(layer.data) if is_points else layer.shape_type
-    widths = layer.size if is_points else layer.edge_width
-    for vertices, kind, width, plane in zip(layer.data, kinds, widths, planes, strict=False):
-        points, linear, where = projector.project(np.atleast_2d(vertices).astype(float), plane)
+    def shape(self, vertices: Array, kind: str, width: float, plane: Plane) -> Polygon | Stroke:
+        points, linear, where = self.project(np.atleast_2d(vertices).astype(float), plane)
         if kind == "ellipse":  # napari gives the corners of its box
             sides = np.column_stack([points[1] - points[0], points[3] - points[0]])
-            yield Stroke(points=[points.mean(axis=0)], pen=sides / 2, **where)
-        elif kind in ("point", "line", "path"):
-            yield Stroke(points=points, pen=linear * float(width) / 2, **where)
-        else:
-            yield Polygon(rings=(points,), **where)
+            return Stroke(points=[points.mean(axis=0)], pen=sides / 2, **where)
+        if kind in ("point", "line", "path"):
+            return Stroke(points=points, pen=linear * float(width) / 2, **where)
+        return Polygon(rings=(points,), **where)
+
+
+def _shapes(
+    layer: Shapes | Points, projector: _Projector, planes: Sequence[Plane]
+) -> Iterator[Polygon | Stroke]:
+    kinds = layer.shape_type if isinstance(layer, Shapes) else ["point"] * len(layer.data)
+    widths = layer.edge_width if isinstance(layer, Shapes) else layer.size
+    for vertices, kind, width, plane in zip(layer.data, kinds, widths, planes, strict=False):
+        yield projector.shape(vertices, kind, width, plane)
 
 
 @dataclass(eq=False)
@@ -93,8 +94,8 @@ class Marks:
     when it was first seen. Without, it holds for every plane.
     """
 
-    layer: Any
-    viewer: Any = None
+    layer: Layer
+    viewer: ViewerModel | None = None
     pinned: bool = False
     _planes: list[Plane] = field(default_factory=list)
 
@@ -105,11 +106,18 @@ class Marks:
 
     def region(self, source: Source) -> Region:
         """For a Shapes or Points layer."""
+        assert isinstance(self.layer, Shapes | Points)
         planes = self._pins(source, len(self.layer.data))
         return Region(shapes=tuple(_shapes(self.layer, self._projector(source), planes)))
 
+    def region_of(self, source: Source, vertices: Array, kind: str, width: float) -> Region:
+        """What a shape would mark if it were added to the layer now."""
+        plane = plane_on_screen(source, self.viewer)
+        return Region(shapes=(self._projector(source).shape(vertices, kind, width, plane),))
+
     def regions(self, source: Source) -> list[Region]:
         """One for each shape."""
+        assert isinstance(self.layer, Shapes | Points)
         features = self.layer.features
         names = features["name"].fillna("").astype(str).tolist() if "name" in features else []
         return [
@@ -142,7 +150,7 @@ class Marks:
         )
         return lambda label: Intersection(on_plane, MaskArea(levels, label))
 
-    def label_levels(self, source: Source) -> list[Any] | None:
+    def label_levels(self, source: Source) -> list[ImageLike] | None:
         """A Labels layer's arrays, if they lie on the source's own grid of pixels."""
         history = History.of(self.layer)
         levels = list(
@@ -169,7 +177,7 @@ class Marks:
         return self._planes
 
 
-def _traced(data: Any, label: int | None, projector: _Projector, plane: Plane) -> Region:
+def _traced(data: ImageLike, label: int | None, projector: _Projector, plane: Plane) -> Region:
     """Labels on another grid, by way of their outlines."""
     if not isinstance(data, np.ndarray) and data.size > 1 << 28:
         raise ColorProcError("So large a Labels layer must lie on the image's own pixels.")

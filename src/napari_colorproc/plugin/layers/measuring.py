@@ -22,7 +22,7 @@ _MOST_REACH = 1500
 
 
 @dataclass(frozen=True)
-class Subject:
+class Measured:
     """What is measured: labels on the source's own pixels, regions, or with neither the image."""
 
     labels: Raster | None = None
@@ -30,7 +30,7 @@ class Subject:
     regions: list[Region] | None = None
 
     @classmethod
-    def of(cls, marks: Marks | None, source: Source) -> "Subject":
+    def of(cls, marks: Marks | None, source: Source) -> "Measured":
         if marks is None:
             return cls()
         if not isinstance(marks.layer, Labels):

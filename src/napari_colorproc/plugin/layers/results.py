@@ -4,17 +4,18 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
 from napari.types import LayerDataTuple
 from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
 from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.inputs import is_lazy
+from napari_colorproc.core.inputs import ImageLike, is_lazy
 from napari_colorproc.core.legend import Channel, LabelClass
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.runner import as_result
 from napari_colorproc.operations.convert import take_channel
-from napari_colorproc.plugin.layers.geometry import Placement
+from napari_colorproc.plugin.layers.geometry import Keywords, Placement
 from napari_colorproc.plugin.layers.history import KEY, History, checksum
 from napari_colorproc.recipe.steps import Step
 
@@ -22,21 +23,28 @@ _KEPT_PIXELS = 1 << 22
 _PRIMARY_MAPS = {"red": "red", "lime": "green", "blue": "blue", "white": "gray"}
 
 
-def labels_look(classes: Sequence[LabelClass]) -> dict[str, Any]:
+def labels_look(classes: Sequence[LabelClass]) -> Keywords:
     # Not a DirectLabelColormap, for which napari compiles code, after every start.
     colors = np.zeros((max((entry.label for entry in classes), default=0) + 1, 4))
     colors[1:] = (0.5, 0.5, 0.5, 1)
     for entry in classes:
-        colors[entry.label, :3] = parse_color(entry.color)
+        colors[entry.label] = (*parse_color(entry.color), not entry.background)
     opacity = 1.0 if is_palette(classes) else 0.4
     return {"colormap": CyclicLabelColormap(colors=colors), "opacity": opacity} if classes else {}
+
+
+def show_as_overlay(layer: Layer, style: str, opacity: int) -> None:
+    """Give a Labels layer of classes the look that its preview had. `opacity` is in percent."""
+    if isinstance(layer, Labels) and layer.opacity < 1:
+        layer.opacity = 1 if style == "outlines" else opacity / 100
+        layer.contour = int(style == "outlines")
 
 
 def is_palette(classes: Sequence[LabelClass]) -> bool:
     return bool(classes) and all(entry.name == entry.color for entry in classes)
 
 
-def channel_look(channel: Channel) -> dict[str, Any]:
+def channel_look(channel: Channel) -> Keywords:
     colormap: Any = (
         _PRIMARY_MAPS.get(channel.colors[-1]) if channel.colors[:-1] == ("black",) else None
     )
@@ -48,7 +56,7 @@ def channel_look(channel: Channel) -> dict[str, Any]:
     return look | {"colormap": colormap, "contrast_limits": (channel.low, channel.high)}
 
 
-def arrays_of(result: Raster) -> list[Any]:
+def arrays_of(result: Raster) -> list[ImageLike]:
     """The levels, computed if the source is one plain array, and else lazy."""
     if len(result.levels) == 1:
         return [as_result(result.levels[0], lazy=is_lazy(result.levels[0]))]
@@ -65,7 +73,7 @@ def layer_data(
     history: History,
     placement: Placement,
     name: str,
-    display: dict[str, Any] | None = None,
+    display: Keywords | None = None,
 ) -> list[LayerDataTuple]:
     """One layer for a picture or for labels, and else one for each channel.
 
@@ -74,7 +82,7 @@ def layer_data(
     arrays, legend = arrays_of(result), tuple(result.legend())
 
     def layer(
-        levels: list[Any], kind: str, keywords: dict[str, Any], **known: Any
+        levels: list[ImageLike], kind: str, keywords: Keywords, **known: object
     ) -> LayerDataTuple:
         levels = [placement.repeated(level) for level in levels]
         data = levels if len(levels) > 1 else levels[0]
@@ -95,7 +103,7 @@ def layer_data(
     layers = []
     for index, channel in enumerate(result.named_channels()):
         look = {"rgb": False} | (channel_look(channel) if legend or not display else display)
-        known: dict[str, Any] = {"channels": legend[index : index + 1]}
+        known: Keywords = {"channels": legend[index : index + 1]}
         if result.channels > 1:
             look["name"] = f"{name} {channel.name}"
             known |= {
@@ -121,9 +129,9 @@ def with_free_names(layers: Iterable[LayerDataTuple], taken: Iterable[str]) -> l
     return renamed
 
 
-def add_layers(viewer: Any, layers: Iterable[LayerDataTuple]) -> list[Any]:
+def add_layers(viewer: ViewerModel, layers: Iterable[LayerDataTuple]) -> list[Layer]:
     added = [viewer.add_layer(Layer.create(*entry)) for entry in layers]
     for layer in added:
-        if layer.metadata.get(KEY, {}).get("display_steps"):
+        if isinstance(layer, Image) and layer.metadata.get(KEY, {}).get("display_steps"):
             layer.colorbar.visible = True
     return added

@@ -1,7 +1,5 @@
 """An image's colors as layers for a 3-D view."""
 
-from typing import Any
-
 import numpy as np
 from napari.types import LayerDataTuple
 
@@ -48,7 +46,7 @@ def solid_layers(
     return layers
 
 
-def _lines(segments: Array, colors: Any, name: str) -> LayerDataTuple:
+def _lines(segments: Array, colors: object, name: str) -> LayerDataTuple:
     vectors = np.stack([segments[:, 0], segments[:, 1] - segments[:, 0]], axis=1)
     keywords = {
         "name": name,

@@ -5,20 +5,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal, NamedTuple, TypeGuard
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import as_raster, is_lazy
+from napari_colorproc.core.inputs import ImageLike, as_raster, is_lazy
 from napari_colorproc.core.raster import Raster, stack
 from napari_colorproc.core.scan import statistics_level
 from napari_colorproc.core.views import CachedArray, ResampledArray
 from napari_colorproc.core.white import propose_white_level
 from napari_colorproc.operations.quantization.indexed import color_labels
 from napari_colorproc.plugin.layers.geometry import Placement, unwrapped
-from napari_colorproc.plugin.layers.history import ROLE, History, joined
+from napari_colorproc.plugin.layers.history import KEY, ROLE, History, joined
 from napari_colorproc.recipe.source import Reading
 from napari_colorproc.recipe.steps import Step
 
@@ -28,31 +29,45 @@ _PRIMARIES = ("red", "green", "blue")
 _CACHED_SIDE = 512
 
 
-def is_source(layer: Any) -> bool:
+class ReadAs(NamedTuple):
+    """What the user has said about reading an image."""
+
+    way: tuple[int | None, bool | None]
+    """The channel axis, and whether the channels are red, green and blue."""
+    white_level: float | None = None
+
+
+def image_key(layer: Layer) -> str:
+    """The same for an image and for every result that was made from it."""
+    known = layer.metadata.get(KEY)
+    return (isinstance(known, dict) and known.get("image")) or str(layer.unique_id)
+
+
+def is_source(layer: object) -> TypeGuard[Image]:
     return isinstance(layer, Image) and layer.ndim >= 2
 
 
-def is_indexed(layer: Any) -> bool:
+def is_indexed(layer: Layer) -> bool:
     """Whether a Labels layer stands for the colors of a palette."""
     history = History.of(layer) if isinstance(layer, Labels) else None
     return bool(history and history.steps and history.steps[-1].operation == "quantize")
 
 
-def likely_channel_axis(layer: Any) -> int | None:
+def likely_channel_axis(layer: Layer) -> int | None:
     """A leading axis of three is taken for R, G and B. A last one is only if napari says so."""
     if not isinstance(layer, Image) or layer.rgb or History.of(layer):
         return None
     return next((axis for axis, size in enumerate(layer.level_shapes[0][:-2]) if size == 3), None)
 
 
-def levels_of(layer: Any, repeated_axis: int | None = None) -> list[Any]:
+def levels_of(layer: Layer, repeated_axis: int | None = None) -> list[ImageLike]:
     levels = list(layer.data) if layer.multiscale else [layer.data]
     if repeated_axis is not None:
         return [level[(slice(None),) * repeated_axis + (0,)] for level in levels]
     return [_as_array(level) for level in levels]
 
 
-def _as_array(level: Any) -> Any:
+def _as_array(level: ImageLike) -> ImageLike:
     """An array of a kind that is unknown here may be huge, so it is read in chunks."""
     if isinstance(level, np.ndarray) or is_lazy(level) or hasattr(level, "coords"):
         return level
@@ -71,7 +86,7 @@ class Source:
 
     def __init__(
         self,
-        layers: Any,
+        layers: Layer | Sequence[Layer],
         *,
         channel_axis: int | Auto | None = "auto",
         is_rgb: bool | None = None,
@@ -81,6 +96,7 @@ class Source:
         first = self.layers[0]
         self.name = str(first.name)
         self._histories = [History.of(layer) for layer in self.layers]
+        self.image_keys = tuple(dict.fromkeys(map(image_key, self.layers)))
         self._data = [layer.data for layer in self.layers]
         self._origin = " ".join(str(layer.unique_id) for layer in self.layers)
         self._file = first.source.path if len(self.layers) == 1 else None
@@ -93,7 +109,7 @@ class Source:
         self.layer_axis = self._channel_axis if repeated is None else repeated
         """The layer's axis that is not one of the image's."""
         self.placement = Placement.of(first, self.layer_axis)
-        self.display = {} if self._is_labels else _display_of(first)
+        self.display = _display_of(first) if isinstance(first, Image) else {}
 
         parts = list(map(self._read, self.layers, self._histories))
         self.bare = parts[0] if len(parts) == 1 else stack(parts)
@@ -110,7 +126,7 @@ class Source:
             raise ColorProcError(f"{self.name} has no plane left, once one axis holds channels.")
         self.bare = replace(self.bare, pixel_size=self.placement.calibration().pixel_size)
 
-    def _read(self, layer: Any, history: History | None) -> Raster:
+    def _read(self, layer: Layer, history: History | None) -> Raster:
         levels = levels_of(layer, history.repeated_axis if history else None)
         is_rgb = getattr(layer, "rgb", False)
         raster = as_raster(levels, "bands", None, -1 if is_rgb else self._channel_axis).lazy()
@@ -169,6 +185,7 @@ class Source:
         return History(
             source=Reading.of(self.raster, axis, **of_file),
             origin=own.origin if own else self._origin,
+            image=self.image_keys[0],
             file=own.file if own else self._file,
         )
 
@@ -192,24 +209,27 @@ class Source:
         )
 
 
-def _checked(layers: Any) -> list[Any]:
-    layers = [unwrapped(layer) for layer in (layers if isinstance(layers, Sequence) else [layers])]
-    for layer in layers or [None]:
+def _checked(layers: Layer | Sequence[Layer]) -> list[Image | Labels]:
+    given = [unwrapped(layer) for layer in (layers if isinstance(layers, Sequence) else [layers])]
+    if not given:
+        raise ColorProcError("This is not an Image layer. Select one.")
+    for layer in given:
         if not (is_source(layer) or is_indexed(layer)):
             raise ColorProcError(
                 f"{getattr(layer, 'name', 'This')} is not an Image layer. Select one."
             )
-        if len(layers) > 1 and getattr(layer, "rgb", True):
+        if len(given) > 1 and getattr(layer, "rgb", True):
             raise ColorProcError(
                 f"{layer.name} is in color. Several layers must each be one channel."
             )
-    names = [layer.colormap.name for layer in layers]
+    checked = [layer for layer in given if isinstance(layer, Image | Labels)]
+    names = [layer.colormap.name for layer in checked]
     if sorted(names) == sorted(_PRIMARIES):
-        return [layers[names.index(primary)] for primary in _PRIMARIES]
-    return layers
+        return [checked[names.index(primary)] for primary in _PRIMARIES]
+    return checked
 
 
-def _display_of(layer: Any) -> dict[str, Any]:
+def _display_of(layer: Image) -> dict[str, object]:
     if layer.rgb:
         return {}
     return {
@@ -219,14 +239,14 @@ def _display_of(layer: Any) -> dict[str, Any]:
     }
 
 
-def _cached(level: Any) -> CachedArray:
+def _cached(level: ImageLike) -> CachedArray:
     leading = (1,) * (level.ndim - 3)
     chunks = (getattr(level, "chunksize", None) or level.chunks or (*leading, 1, 1, 1))[:-1]
     plane = (size * math.ceil(_CACHED_SIDE / size) for size in chunks[-2:])
     return CachedArray(level, (*chunks[:-2], *plane))
 
 
-def source_in_use(viewer: Any) -> Source | None:
+def source_in_use(viewer: ViewerModel | None) -> Source | None:
     """The selected image, or else the top one."""
     viewer = unwrapped(viewer)
     layers = [] if viewer is None else [viewer.layers.selection.active, *reversed(viewer.layers)]

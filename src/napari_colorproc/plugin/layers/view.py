@@ -3,9 +3,9 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 
 from napari_colorproc.core import windows
 from napari_colorproc.core.raster import Raster
@@ -25,12 +25,16 @@ Part = tuple[int, Window]
 
 @dataclass(frozen=True)
 class View:
+    """The part of a source that is on screen."""
+
     plane: Window
     """All of the displayed axes, and one index of each other, at the finest level."""
     visible: Window | None
+    zoom: int = 1
+    """About how many of the image's pixels lie across one of the screen, and at least 1."""
 
     @classmethod
-    def of(cls, source: Source, viewer: Any) -> "View":
+    def of(cls, source: Source, viewer: ViewerModel) -> "View":
         layer, dims = source.layers[0], viewer.dims
         index = plane_on_screen(source, viewer)
         shown = {axis - dims.ndim + layer.ndim for axis in dims.displayed}
@@ -52,7 +56,8 @@ class View:
             slice(math.floor(low), math.ceil(high) + 1) if axis in shown else part
             for axis, part, low, high in zip(kept, plane, points.min(0), points.max(0), strict=True)
         )
-        return cls(plane, windows.intersect(box, plane))
+        across = np.linalg.norm(points[0] - points[1]) / max(viewer.canvas.size[1], 1)
+        return cls(plane, windows.intersect(box, plane), max(1, round(across)))
 
     def parts(self, raster: Raster, *, can_finish: bool) -> list[Part]:
         """What to show at once, and what then replaces it.

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 from napari.layers import Labels
+from napari.utils.events import Event, EventEmitter
 
 from napari_colorproc.core.areas import Area
 from napari_colorproc.plugin.layers.connections import TRANSFORM_EVENTS, Connections
@@ -16,11 +16,11 @@ from napari_colorproc.plugin.layers.source import Source
 class WatchedMarks:
     """Calls `changed` for every stroke, move and deletion, and for nothing else."""
 
-    def __init__(
-        self, viewer: Any, layer: Any, changed: Callable[[], object], *, pinned: bool
-    ) -> None:
-        self.layer, self.marks = layer, Marks(layer, viewer, pinned)
-        self._viewer, self._changed = viewer, changed
+    def __init__(self, marks: Marks, changed: Callable[[], object]) -> None:
+        self.layer = layer = marks.layer
+        self.marks, self._changed = marks, changed
+        self.is_drawing = False
+        """Whether one of napari's tools is in the middle of a shape."""
         self._known: tuple[Source, Callable[[int | None], Area]] | None = None
         self._seen = self._state()
         self._connections = Connections()
@@ -36,18 +36,25 @@ class WatchedMarks:
             self._known = source, cache(self.marks.areas(source))
         return self._known[1]
 
+    def also(self, emitter: EventEmitter, callback: Callable[[], object]) -> None:
+        """One more connection, which ends with the others."""
+        self._connections.add(emitter, callback)
+
     def close(self) -> None:
         self._connections.clear()
 
-    def _state(self) -> Any:
+    def _state(self) -> object:
         layer = self.layer
         if isinstance(layer, Labels):
-            return tuple(self._viewer.dims.point), tuple(self._viewer.dims.displayed)
+            viewer = self.marks.viewer
+            return viewer and (tuple(viewer.dims.point), tuple(viewer.dims.displayed))
         widths = getattr(layer, "edge_width", None) or getattr(layer, "size", ())
         return [np.asarray(vertices).tobytes() for vertices in layer.data], list(widths)
 
-    def _on_data(self, event: Any) -> None:
-        if str(getattr(event, "action", "")) == "removed":
+    def _on_data(self, event: Event) -> None:
+        action = str(getattr(event, "action", ""))
+        self.is_drawing = action == "adding"
+        if action == "removed":
             self.marks.forget(event.data_indices)
         self._on_change()
 
