@@ -4,11 +4,11 @@ import html
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from magicgui.widgets import Widget
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QImage, QPainter, QPixmap
+from qtpy.QtGui import QImage, QPainter, QPaintEvent, QPixmap
 from qtpy.QtWidgets import (
     QBoxLayout,
     QFileDialog,
@@ -20,12 +20,23 @@ from qtpy.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+from superqt.utils import signals_blocked
 
 from napari_colorproc.core.windows import Array
+from napari_colorproc.io.luts import LUT_ENDINGS
 
 # Readable on the dark theme and on the light one.
 _PROBLEM_STYLE = "color: #e8632b; font-weight: bold;"
 _last_folder = [""]
+LUT_FILES = f"Lookup tables and palettes ({' '.join(f'*{ending}' for ending in LUT_ENDINGS)})"
+LUT_KINDS = {
+    "ImageJ LUT": ".lut",
+    "CSV": ".csv",
+    "TSV": ".tsv",
+    "GIMP palette": ".gpl",
+    "Adobe color table": ".act",
+    "Cube": ".cube",
+}
 
 
 class Text(QLabel):
@@ -63,6 +74,14 @@ def button(text: str, tooltip: str, action: Callable[[], object] | None = None) 
     return made
 
 
+def toggle(text: str, tooltip: str) -> QPushButton:
+    """A button that stays down, and shows it in either theme."""
+    made = button(text, tooltip)
+    made.setCheckable(True)
+    made.setStyleSheet("QPushButton:checked { background: #0a6cc9; color: white; }")
+    return made
+
+
 def menu_button(
     text: str, tooltip: str, entries: Callable[[], Sequence[tuple[str, Callable[[], object]]]]
 ) -> QPushButton:
@@ -80,7 +99,7 @@ def menu_button(
     return made
 
 
-def _box(layout: QBoxLayout, parts: Sequence[Any]) -> QWidget:
+def _box(layout: QBoxLayout, parts: Sequence[QWidget | Widget]) -> QWidget:
     box = QWidget()
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
@@ -90,11 +109,11 @@ def _box(layout: QBoxLayout, parts: Sequence[Any]) -> QWidget:
     return box
 
 
-def row(*parts: Any) -> QWidget:
+def row(*parts: QWidget | Widget) -> QWidget:
     return _box(QHBoxLayout(), parts)
 
 
-def column(*parts: Any) -> QWidget:
+def column(*parts: QWidget | Widget) -> QWidget:
     return _box(QVBoxLayout(), parts)
 
 
@@ -108,6 +127,8 @@ def pixmap(pixels: Array) -> QPixmap:
 
 
 class ColorBar(QWidget):
+    """A strip of colors."""
+
     def __init__(self, tooltip: str, height: int = 14) -> None:
         super().__init__()
         self.colors: Array = np.zeros((1, 3))
@@ -118,7 +139,7 @@ class ColorBar(QWidget):
         self.colors = colors
         self.update()
 
-    def paintEvent(self, event: Any) -> None:
+    def paintEvent(self, event: QPaintEvent) -> None:
         painter = QPainter(self)
         painter.drawPixmap(self.rect(), pixmap(self.colors[None]))
         painter.end()
@@ -133,17 +154,24 @@ def text_box(example: str) -> QTextEdit:
     return box
 
 
-def ask_to_open(parent: Any, title: str, kinds: str) -> str | None:
+def put_text(box: QTextEdit, text: str) -> None:
+    """Silently, and with the cursor left where it is if nothing changes."""
+    if box.toPlainText() != text:
+        with signals_blocked(box):
+            box.setPlainText(text)
+
+
+def ask_to_open(parent: QWidget | None, title: str, kinds: str) -> str | None:
     return _remembered(
         QFileDialog.getOpenFileName(parent, title, _last_folder[0], f"{kinds};;All files (*)")[0]
     )
 
 
-def ask_for_folder(parent: Any, title: str) -> str | None:
+def ask_for_folder(parent: QWidget | None, title: str) -> str | None:
     return QFileDialog.getExistingDirectory(parent, title, _last_folder[0]) or None
 
 
-def ask_to_save(parent: Any, title: str, name: str, kinds: dict[str, str]) -> str | None:
+def ask_to_save(parent: QWidget | None, title: str, name: str, kinds: dict[str, str]) -> str | None:
     """`kinds` gives each format's ending. The first is the default."""
     filters = {f"{kind} (*{ending})": ending for kind, ending in kinds.items()}
     stem = re.sub(r'[\\/:*?"<>|.]', "_", name)

@@ -2,11 +2,12 @@
 
 import html
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from numpy.typing import ArrayLike
 from qtpy.QtCore import QRectF, Qt, Signal
+from qtpy.QtGui import QMouseEvent
 
 from napari_colorproc.core.windows import Array
 from napari_colorproc.plugin.widgets.plots import ACCENT, INK, Plot
@@ -20,7 +21,7 @@ class _DensityPlot(Plot):
         self.getPlotItem().getAxis("left").setWidth(44)
         self.picture = pg.ImageItem(axisOrder="row-major")
         self.addItem(self.picture)
-        self.marks: list[Any] = []
+        self.marks: list[pg.GraphicsObject] = []
 
     def show_picture(self, picture: Array, box: Array) -> None:
         self.picture.setImage(picture, autoLevels=False, levels=(0, 255))
@@ -35,7 +36,7 @@ class _DensityPlot(Plot):
         while self.marks:
             self.removeItem(self.marks.pop())
 
-    def add_dots(self, points: Any, color: Any, size: float, pen: Any = None) -> None:
+    def add_dots(self, points: ArrayLike, color: object, size: float, pen: object = None) -> None:
         self.marks.append(
             dots := pg.ScatterPlotItem(pos=np.array(points), size=size, brush=color, pen=pen)
         )
@@ -83,16 +84,16 @@ class ColorPlot(_DensityPlot):
             connect="finite",
         )
 
-    def mousePressEvent(self, event: Any) -> None:
+    def mousePressEvent(self, event: QMouseEvent) -> None:
         adds = event.modifiers() & Qt.KeyboardModifier.ShiftModifier
         self._kept, self._drawing = self.outlines if adds else [], [self.position(event)]
 
-    def mouseMoveEvent(self, event: Any) -> None:
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self._drawing is not None:
             self._drawing.append(self.position(event))
             self._follow()
 
-    def mouseReleaseEvent(self, event: Any) -> None:
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if self._drawing is not None:
             self._follow()
         self._drawing = None

@@ -1,10 +1,9 @@
 """The plot in which a curve's control points are dragged."""
 
-from typing import Any
-
 import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Qt, Signal
+from qtpy.QtGui import QKeyEvent, QMouseEvent
 
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.adjust.curves import IDENTITY, Curve
@@ -59,7 +58,7 @@ class CurveEditor(Plot):
         if len(self.curve.points) > 2:
             self._edit(np.delete(self.curve.points, self.current, axis=0))
 
-    def mousePressEvent(self, event: Any) -> None:
+    def mousePressEvent(self, event: QMouseEvent) -> None:
         here, points = event.position().toPoint(), self.curve.points
         apart = [(self.pixel_of(*point) - here).manhattanLength() for point in points]
         x, y = np.clip(self.position(event), 0, 1).round(4)
@@ -76,17 +75,17 @@ class CurveEditor(Plot):
             self.current = int(np.searchsorted(points[:, 0], x))
             self._edit(np.insert(points, self.current, (x, y), axis=0))
 
-    def mouseMoveEvent(self, event: Any) -> None:
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self._is_dragging:
             self.move_current(*self.position(event).round(4))
 
-    def mouseReleaseEvent(self, event: Any) -> None:
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         self._is_dragging = False
 
-    def mouseDoubleClickEvent(self, event: Any) -> None:
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self.mousePressEvent(event)
 
-    def keyPressEvent(self, event: Any) -> None:
+    def keyPressEvent(self, event: QKeyEvent) -> None:
         # Not passed on, because napari deletes the selected layer on this key.
         if event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
             self.remove_current()

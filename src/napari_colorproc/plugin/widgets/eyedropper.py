@@ -1,19 +1,19 @@
 """Reading the pixel under the mouse."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from napari.components import ViewerModel
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QPushButton
 
 from napari_colorproc.core import windows
 from napari_colorproc.core.windows import Array, Window
-from napari_colorproc.plugin.layers.geometry import position_in
+from napari_colorproc.plugin.layers.geometry import MouseEvent, position_in
 from napari_colorproc.plugin.layers.source import Source
 
 
-def pixel_window(source: Source, viewer: Any, position: Any) -> Window | None:
+def pixel_window(source: Source, viewer: ViewerModel, position: Sequence[float]) -> Window | None:
     """The pixel at a place in the world, if the image has one there."""
     index = np.floor(position_in(source.layers[0], viewer, position)[0] + 0.5).astype(int).tolist()
     window = tuple(slice(at, at + 1) for axis, at in enumerate(index) if axis != source.layer_axis)
@@ -30,27 +30,27 @@ class Eyedropper(QPushButton):
 
     picked = Signal(object)
 
-    def __init__(self, viewer: Any, source: Callable[[], Source | None]) -> None:
+    def __init__(self, viewer: ViewerModel, source: Callable[[], Source | None]) -> None:
         super().__init__("Pick")
         self._viewer, self._source = viewer, source
         self.setToolTip("Then click a pixel of the image.")
         self.setCheckable(True)
         self.toggled.connect(self._listen)
 
-    def close_down(self) -> None:
+    def release(self) -> None:
         others = [
             callback for callback in self._viewer.mouse_drag_callbacks if callback != self._on_click
         ]
         self._viewer.mouse_drag_callbacks[:] = others
 
     def _listen(self, is_down: bool) -> None:
-        self.close_down()
+        self.release()
         self.setText("Click the image" if is_down else "Pick")
         if is_down and (source := self._source()) is not None:
             self._viewer.layers.selection.active = source.layers[0]  # or the click would draw
             self._viewer.mouse_drag_callbacks.append(self._on_click)
 
-    def _on_click(self, _: Any, event: Any) -> None:
+    def _on_click(self, _: ViewerModel, event: MouseEvent) -> None:
         source = self._source()
         if source is not None and (window := pixel_window(source, self._viewer, event.position)):
             values = pixel_at(source, window)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets.bases import ValuedContainerWidget
-from qtpy.QtCore import QLocale, Qt
+from qtpy.QtCore import QLocale, QSize, Qt
 from qtpy.QtGui import QColor, QValidator
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
@@ -16,6 +16,7 @@ from qtpy.QtWidgets import (
     QLineEdit,
     QPushButton,
     QSlider,
+    QWidget,
 )
 from superqt.utils import signals_blocked
 
@@ -31,7 +32,10 @@ ANY_NUMBER = Range(-1e15, 1e15)
 class Field(ValuedContainerWidget[Any]):
     """`changed` tells of what the user does, and of assignments to `value`; `put` is silent."""
 
-    def __init__(self, *parts: Any) -> None:
+    takes_none = False
+    """Whether None is a value that it can show."""
+
+    def __init__(self, *parts: QWidget) -> None:
         super().__init__(layout="horizontal", labels=False)
         self.margins = (0, 0, 0, 0)
         self.native.layout().setSpacing(4)
@@ -40,6 +44,10 @@ class Field(ValuedContainerWidget[Any]):
 
     def put(self, value: Any) -> None:
         raise NotImplementedError
+
+    def words(self) -> str:
+        """The value as the user sees it."""
+        return str(self.value)
 
     def set_value(self, value: Any) -> None:
         self.put(value)
@@ -76,7 +84,7 @@ class _SpinBox(QDoubleSpinBox):
         typed = self._number_in(text)
         return self.value() if is_untouched or typed is None else typed
 
-    def validate(self, text: str, position: int) -> Any:
+    def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
         # Qt's own would drop the characters that it dislikes, and so read 1e-2 as 12.
         typed = self._number_in(text)
         is_good = typed is not None and self.minimum() <= typed <= self.maximum()
@@ -89,7 +97,7 @@ class _SpinBox(QDoubleSpinBox):
     def _number_in(self, text: str) -> float | None:
         return to_number(text.strip().removesuffix(self.suffix().strip()))
 
-    def sizeHint(self) -> Any:
+    def sizeHint(self) -> QSize:
         size = super().minimumSizeHint()
         size.setWidth(72)
         return size
@@ -131,6 +139,9 @@ class Number(Field):
             self.box.setValue(value)
             self.slider.setValue(round(min(max((value - self._low) / self._unit, 0), 1e6)))
 
+    def words(self) -> str:
+        return str(self.box.text())
+
     def _slid(self, position: int) -> None:
         self.set_value(float(f"{self._low + position * self._unit:.10g}"))
 
@@ -145,6 +156,9 @@ class Numbers(Field):
         for box in self.boxes:
             box.valueChanged.connect(self.announce)
 
+    def words(self) -> str:
+        return ", ".join(box.text() for box in self.boxes)
+
     def get_value(self) -> tuple[float, ...]:
         return tuple(box.value() for box in self.boxes)
 
@@ -157,7 +171,9 @@ class Numbers(Field):
 class Choose(Field):
     """A drop-down of any values, each with a title."""
 
-    def __init__(self, titles: Mapping[Any, str] | None = None, value: Any = None) -> None:
+    takes_none = True
+
+    def __init__(self, titles: Mapping[Any, str] | None = None, value: object = None) -> None:
         self.box = QComboBox()
         super().__init__(self.box)
         # Or the longest title would set the dock's width.
@@ -170,7 +186,7 @@ class Choose(Field):
         self.offer(titles or {}, value)
         self.box.currentIndexChanged.connect(self.announce)
 
-    def offer(self, titles: Mapping[Any, str], value: Any = None) -> None:
+    def offer(self, titles: Mapping[Any, str], value: object = None) -> None:
         """Set the choices, silently. Unless `value` is one, the current stays if it can."""
         wanted = value if value is not None and value in titles else self.value
         if list(titles.items()) != list(self.titles.items()):
@@ -179,6 +195,9 @@ class Choose(Field):
                 self.box.clear()
                 self.box.addItems(list(titles.values()))
         self.put(wanted)
+
+    def words(self) -> str:
+        return str(self.box.currentText())
 
     def get_value(self) -> Any:
         return list(self.titles)[self.box.currentIndex()] if self.titles else None
@@ -190,11 +209,16 @@ class Choose(Field):
 
 
 class Check(Field):
+    """A check box with its own text."""
+
     def __init__(self, text: str, value: bool = False) -> None:
         self.box = QCheckBox(text)
         super().__init__(self.box)
         self.put(value)
         self.box.toggled.connect(self.announce)
+
+    def words(self) -> str:
+        return f"{self.box.text()} {'on' if self.value else 'off'}"
 
     def get_value(self) -> bool:
         return bool(self.box.isChecked())
@@ -207,7 +231,9 @@ class Check(Field):
 class Swatch(Field):
     """A color as "#rrggbb", chosen in a dialog or typed. With `empty`, it may be None."""
 
-    def __init__(self, value: Any = None, *, typed: bool = True, empty: str = "") -> None:
+    takes_none = True
+
+    def __init__(self, value: object = None, *, typed: bool = True, empty: str = "") -> None:
         self.chip, self.text = QPushButton(), QLineEdit()
         super().__init__(self.chip, *[self.text] * typed)
         self.chip.setFixedSize(22, 22)

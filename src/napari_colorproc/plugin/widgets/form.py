@@ -1,15 +1,19 @@
 """`Form`: labelled fields, most of them built from an operation's own declaration."""
 
 import typing
+import weakref
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal, TypeVar
 
+from pydantic import BaseModel
 from qtpy.QtCore import QEvent, QObject, Qt, Signal
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QGridLayout, QLabel, QSlider, QWidget
 
 from napari_colorproc.core.colors import IS_COLOR
 from napari_colorproc.core.declare import Parameter, declaration_of
 from napari_colorproc.core.parameters import Choice, Range, Title
+from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.widgets.basics import tip
 from napari_colorproc.plugin.widgets.fields import Check, Choose, Field, Number, Numbers, Swatch
 
@@ -23,7 +27,7 @@ def title_of(parameter: Parameter) -> str:
     return title.text if title else parameter.name.replace("_", " ").capitalize()
 
 
-def field_for(parameter: Parameter, value: Any) -> Field | None:
+def field_for(parameter: Parameter, value: object) -> Field | None:
     """None for a parameter that is no plain setting, such as a model or a fitted value."""
     parts, limits = parameter.parts(), parameter.marker(Range)
     if choice := parameter.marker(Choice):
@@ -44,10 +48,16 @@ def field_for(parameter: Parameter, value: Any) -> Field | None:
 
 
 class Form(QWidget):
-    changed = Signal()
+    """Rows of widgets. A field has the name of the setting that it shows."""
 
-    def __init__(self) -> None:
+    edited = Signal(object)
+    """Gives the settings that the user has set, by name."""
+
+    def __init__(self, part: str = "") -> None:
+        """`part` names the nested settings that the fields belong to."""
         super().__init__()
+        self._prefix = f"{part}." if part else ""
+        self._usual: dict[str, tuple[str, object]] = {}
         self.fields: dict[str, Field] = {}
         self._rows: dict[str, list[QWidget]] = {}
         self._grid = QGridLayout(self)
@@ -61,7 +71,7 @@ class Form(QWidget):
 
     def add(self, name: str, title: str | None, widget: W, tooltip: str = "") -> W:
         """Add a field or any Qt widget. With no title it takes the form's whole width."""
-        native: Any = getattr(widget, "native", widget)
+        native: QWidget = getattr(widget, "native", widget)
         index = len(self._rows)
         self._rows[name] = [native]
         if title is None or isinstance(widget, Check):
@@ -82,10 +92,13 @@ class Form(QWidget):
                 part.installEventFilter(self)
         if isinstance(widget, Field):
             self.fields[name] = widget
-            widget.changed.connect(self._announce)
+            self._usual[name] = "" if isinstance(widget, Check) else title or "", widget.value
+            widget.changed.connect(partial(_tell, weakref.ref(self), name))
         return widget
 
-    def add_parameters(self, function: Callable[..., Any], *names: str, **starts: Any) -> None:
+    def add_parameters(
+        self, function: Callable[..., object], *names: str, **starts: object
+    ) -> None:
         """Add fields for the named options, or else for all that have one. `starts` are values."""
         options = declaration_of(function).options
         for name in names or options:
@@ -93,13 +106,36 @@ class Form(QWidget):
             if (field := field_for(parameter, starts.get(name, parameter.default))) is not None:
                 self.add(name, title_of(parameter), field, parameter.description)
 
-    def values(self, *names: str) -> dict[str, Any]:
+    def add_fields(self, settings: type[BaseModel], **texts: tuple[str, str]) -> None:
+        """Add fields for settings that declare a `Range` or a `Choice`, with title and tooltip."""
+        hints = typing.get_type_hints(settings, include_extras=True)
+        for name, (title, tooltip) in texts.items():
+            parameter = Parameter(name, hints[name], settings.model_fields[name].default, tooltip)
+            self.add(name, title, field_for(parameter, parameter.default), tooltip)
+
+    def edit(self, **fields: object) -> None:
+        """Tell of what the user did with a widget that is no field."""
+        self.edited.emit({self._prefix + name: value for name, value in fields.items()})
+
+    def take_as_usual(self, name: str) -> None:
+        """The field's value is one that the user did not set."""
+        self._usual[name] = self._usual[name][0], self.fields[name].value
+
+    def unusual(self) -> list[str]:
+        """Words for each field in use that is not as it started, such as "Minimum size 50 px"."""
+        return [
+            f"{title} {self.fields[name].words()}".strip()
+            for name, (title, usual) in self._usual.items()
+            if self.fields[name].value != usual and not self._rows[name][0].isHidden()
+        ]
+
+    def values(self, *names: str) -> Keywords:
         return {name: self.fields[name].value for name in names or self.fields}
 
-    def put(self, values: Mapping[str, Any]) -> None:
+    def put(self, values: Mapping[str, object]) -> None:
         """Set the fields that this form has, silently."""
         for name, value in values.items():
-            if name in self.fields and (value is not None or isinstance(self.fields[name], Swatch)):
+            if name in self.fields and (value is not None or self.fields[name].takes_none):
                 self.fields[name].put(value)
 
     def show_rows(self, **shown: object) -> None:
@@ -110,12 +146,14 @@ class Form(QWidget):
     def set_title(self, name: str, title: str) -> None:
         self._rows[name][1].setText(title)
 
-    def _announce(self) -> None:
-        self.changed.emit()
-
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         # Scrolling the dock must not change the fields that pass under the pointer.
         if event.type() == QEvent.Type.Wheel and not watched.hasFocus():
             event.ignore()
             return True
         return False
+
+
+def _tell(form: "weakref.ref[Form]", name: str, value: object) -> None:
+    if (alive := form()) is not None:  # a field must not keep its form alive
+        alive.edit(**{name: value})

@@ -1,10 +1,9 @@
 """A searchable list of named maps, each with its swatch."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QAbstractListModel, QSize, Qt
+from qtpy.QtCore import QAbstractListModel, QModelIndex, QSize, Qt
 from qtpy.QtWidgets import QLineEdit, QListView
 from superqt.utils import signals_blocked
 
@@ -22,12 +21,12 @@ class _Maps(QAbstractListModel):
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[tuple[str, str]] = []
-        self._swatches: dict[str, Any] = {}
+        self._swatches: dict[str, object] = {}
 
-    def rowCount(self, parent: Any = None) -> int:
+    def rowCount(self, parent: object = None) -> int:
         return len(self.rows)
 
-    def data(self, index: Any, role: int = 0) -> Any:
+    def data(self, index: QModelIndex, role: int = 0) -> object:
         name, group = self.rows[index.row()]
         if role == Qt.ItemDataRole.DecorationRole:
             if name not in self._swatches:
@@ -80,7 +79,7 @@ class MapList(Field):
         self._model.endResetModel()
         self.put(self._name)
 
-    def _picked(self, index: Any, *_: object) -> None:
+    def _picked(self, index: QModelIndex, *_: object) -> None:
         if index.isValid():
             self._name = self._model.rows[index.row()][0]
             self.announce()

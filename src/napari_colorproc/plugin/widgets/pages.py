@@ -9,12 +9,14 @@ from napari_colorproc.plugin.widgets.form import Form
 
 
 class Pages:
+    """The choice is the setting `page`. A page's edits are passed on as the form's own."""
+
     def __init__(
         self,
         form: Form,
         title: str,
         tooltip: str,
-        pages: Mapping[str, tuple[str, Callable[[], Any]]],
+        pages: Mapping[str, tuple[str, Callable[[], Form]]],
     ) -> None:
         """`pages` gives each page's title, and what builds it."""
         self._form, self._builders = form, {key: build for key, (_, build) in pages.items()}
@@ -28,21 +30,13 @@ class Pages:
         if key not in self.built:
             page = self.built[key] = self._builders[key]()
             page.hide()
-            page.changed.connect(self._form.changed)
+            page.edited.connect(self._form.edited)
             self._holder.layout().addWidget(page)
         return self.built[key]
 
-    @property
-    def key(self) -> str:
-        return str(self.choice.value)
-
     def current(self) -> Any:
         """The chosen page, which is also made the one that shows."""
-        chosen = self[self.key]
+        chosen = self[self.choice.value]
         for page in self.built.values():
             page.setVisible(page is chosen)
         return chosen
-
-    def turn_to(self, key: str) -> Any:
-        self.choice.put(key)
-        return self.current()

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
-from qtpy.QtCore import QEvent, QRectF, Qt, Signal
-from qtpy.QtGui import QColor, QPainter, QPen, qGray
+from qtpy.QtCore import QEvent, QPointF, QRectF, Qt, Signal
+from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, qGray
 from qtpy.QtWidgets import QToolTip, QWidget
 
 _MOST_HEIGHT = 150
@@ -40,13 +39,13 @@ class PaletteView(QWidget):
         height = self.height() / math.ceil(len(self.colors) / self._columns)
         return QRectF(index % self._columns * width, index // self._columns * height, width, height)
 
-    def _index_at(self, point: Any) -> int | None:
+    def _index_at(self, point: QPointF) -> int | None:
         return next(
             (i for i in range(len(self.colors)) if self.cell(i).contains(point.x(), point.y())),
             None,
         )
 
-    def paintEvent(self, event: Any) -> None:
+    def paintEvent(self, event: QPaintEvent) -> None:
         painter = QPainter(self)
         font = painter.font()
         font.setPixelSize(10)
@@ -63,13 +62,13 @@ class PaletteView(QWidget):
             painter.drawRect(self.cell(self.chosen).adjusted(1, 1, -1, -1))
         painter.end()
 
-    def mousePressEvent(self, event: Any) -> None:
+    def mousePressEvent(self, event: QMouseEvent) -> None:
         index = self._index_at(event.position())
         self.chosen = None if index == self.chosen else index
         self.update()
         self.chosen_changed.emit()
 
-    def event(self, event: Any) -> bool:
+    def event(self, event: QEvent) -> bool:
         if (
             event.type() == QEvent.Type.ToolTip
             and (index := self._index_at(event.pos())) is not None

@@ -1,12 +1,18 @@
 """Plots. pyqtgraph is slow to import, so a dock imports this only when it first shows one."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from qtpy.QtCore import QSize, Qt, Signal
-from qtpy.QtGui import QBrush, QColor, QFont, QLinearGradient
+from numpy.typing import ArrayLike
+from qtpy.QtCore import QEvent, QPoint, QSize, Qt, Signal
+from qtpy.QtGui import (
+    QBrush,
+    QColor,
+    QFont,
+    QLinearGradient,
+    QMouseEvent,
+)
 from qtpy.QtWidgets import QSizePolicy
 
 from napari_colorproc.core.legend import Channel
@@ -46,18 +52,20 @@ class Plot(pg.PlotWidget):
     def sizeHint(self) -> QSize:
         return QSize(200, self.maximumHeight())
 
-    def wheelEvent(self, event: Any) -> None:
+    def wheelEvent(self, event: QEvent) -> None:
         event.ignore()  # so that the dock scrolls
 
-    def position(self, event: Any) -> Array:
+    def position(self, event: QMouseEvent) -> Array:
         """A mouse event's place in the plot's own units."""
         point = self.box.mapSceneToView(self.mapToScene(event.position().toPoint()))
         return np.array([point.x(), point.y()])
 
-    def pixel_of(self, x: float, y: float) -> Any:
+    def pixel_of(self, x: float, y: float) -> QPoint:
         return self.mapFromScene(self.box.mapViewToScene(pg.Point(x, y)))
 
-    def add_line(self, points: Any, color: Any, width: float = 1, **options: Any) -> Any:
+    def add_line(
+        self, points: ArrayLike, color: object, width: float = 1, **options: object
+    ) -> pg.PlotCurveItem:
         """From rows of x and y."""
         line = pg.PlotCurveItem(
             *np.array(points, float).reshape(-1, 2).T, pen=pg.mkPen(color, width=width), **options
@@ -75,7 +83,7 @@ class Histogram(Plot):
         super().__init__(height, tooltip)
         self._bars = pg.PlotCurveItem(pen=None, fillLevel=0)
         self.addItem(self._bars)
-        self.lines: list[Any] = []
+        self.lines: list[pg.InfiniteLine] = []
         self._shades = [
             pg.LinearRegionItem(movable=False, brush=(20, 20, 24, 170), pen=pg.mkPen(None))
             for _ in range(2)
@@ -84,7 +92,7 @@ class Histogram(Plot):
             shade.hide()
             self.addItem(shade, ignoreBounds=True)
         self.span = (0.0, 1.0)
-        self._shown: Any = None
+        self._shown: object = None
 
     def show_counts(self, histogram: tuple[Array, Array], channel: Channel) -> None:
         edges, counts = histogram

@@ -4,26 +4,41 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from qtpy.QtCore import Qt, Signal
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.types import LayerDataTuple
+from qtpy.QtCore import Qt, QTimer, Signal
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 from superqt.utils import signals_blocked
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
+from napari_colorproc.core.windows import Array
 from napari_colorproc.io.images import read_image
+from napari_colorproc.plugin.background.removal import remove_layers
 from napari_colorproc.plugin.background.worker import Update, Worker, pause, plain_words
 from napari_colorproc.plugin.contributions.samples import stained_tissue
 from napari_colorproc.plugin.layers.connections import TRANSFORM_EVENTS, Connections
 from napari_colorproc.plugin.layers.files import file_of, misreading, picture_layers
 from napari_colorproc.plugin.layers.history import ROLE
-from napari_colorproc.plugin.layers.plan import NotYet
+from napari_colorproc.plugin.layers.reloading import carry_marks, turn_between
 from napari_colorproc.plugin.layers.results import add_layers
+from napari_colorproc.plugin.layers.roi import NotYet
 from napari_colorproc.plugin.layers.source import (
+    ReadAs,
     Source,
     is_indexed,
     is_source,
     levels_of,
     likely_channel_axis,
+)
+from napari_colorproc.plugin.layers.visibility import (
+    is_opaque,
+    layer_id,
+    lying_over,
+    pictures,
+    reveal,
+    with_its_channels,
 )
 from napari_colorproc.plugin.widgets.basics import Text, button, tip
 from napari_colorproc.plugin.widgets.fields import Choose, Numbers
@@ -34,18 +49,36 @@ _MOST_BANDS = 512
 
 
 class SourcePicker(QWidget):
+    """It follows the image that is seen, and reveals the one that is chosen."""
+
     changed = Signal()
     adjusted = Signal()
     """The pixels are the same, but their place or their white level is not."""
+    replacing = Signal(object, object, object)
+    """A file was read again: the old source, the new, and the matrix between their pixels."""
 
-    def __init__(self, viewer: Any, more: Form, *, takes_indexed: bool = False) -> None:
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        more: Form,
+        readings: dict[tuple[str, ...], ReadAs],
+        own_results: set[str],
+        *,
+        takes_indexed: bool = False,
+    ) -> None:
+        """`own_results` are the ids of what the dock has made, which it does not move on to."""
         super().__init__()
-        self._viewer, self._takes_indexed = viewer, takes_indexed
+        self._viewer, self._takes_indexed, self._more = viewer, takes_indexed, more
+        self._readings, self._own_results = readings, own_results
         self._source: Source | None = None
         self._white: float | None = None
-        self._listed: dict[str, Any] = {}
-        self._reload: Callable[[], Any] | None = None
-        self._connections, self.checker = Connections(), Worker()
+        self._listed: dict[str, Layer] = {}
+        self._reload: Callable[[], list[LayerDataTuple]] | None = None
+        self._is_in_front, self.is_released, self._has_lost_image = True, False, False
+        self._connections, self._watching, self.checker = Connections(), Connections(), Worker()
+        self._look_timer = QTimer(self)
+        self._look_timer.setSingleShot(True)
+        self._look_timer.timeout.connect(self._follow_what_is_seen)
 
         form = Form()
         self.image = form.add("image", "Image", Choose(), "The layer, or layers, to work on.")
@@ -59,7 +92,7 @@ class SourcePicker(QWidget):
         self.several.setStyleSheet("QListWidget::indicator:unchecked { border: 1px solid gray; }")
         self.reading, self.notice = Text(small=True), Text()
         self.reload_button = button(
-            "", "Open the file again as a new layer. This one stays.", self.reload
+            "", "Read the file again, in this layer's place. Examples follow.", self.reload
         )
         self.sample_button = button(
             "Open a sample image", "Open a picture of stained tissue.", self._open_sample
@@ -92,20 +125,28 @@ class SourcePicker(QWidget):
         self.image.changed.connect(self._chosen)
         self.several.itemChanged.connect(self._chosen)
         self.several.model().rowsMoved.connect(self._chosen)
-        self.read_as.changed.connect(self._reset)
+        self.read_as.changed.connect(self._way_chosen)
         self.white.changed.connect(self._white_typed)
         self.checker.failed.connect(self._complain)
         self.follow_layers()
+        selection = viewer.layers.selection
         selected = [
-            layer
-            for layer in viewer.layers
-            if layer in viewer.layers.selection and layer in self.image.titles
+            layer for layer in viewer.layers if layer in selection and layer in self.image.titles
         ]
-        if len(selected) > 1 and not all(layer in self._listed.values() for layer in selected):
-            selected = selected[-1:]
-        self.choose(selected or self.layers())
+        if len(selected) < 2 or not all(layer in self._listed.values() for layer in selected):
+            visible = [layer for layer in pictures(viewer) if layer.visible]
+            first = ([layer for layer in selected if layer.visible] or visible or self.layers())[
+                -1:
+            ]
+            selected = with_its_channels(viewer, first[0]) if first else []
+        self._known = set(map(layer_id, pictures(viewer)))
+        self.choose(selected)
 
-    def layers(self) -> list[Any]:
+    @property
+    def is_busy(self) -> bool:
+        return self.checker.is_busy or self._look_timer.isActive()
+
+    def layers(self) -> list[Layer]:
         if self.image.value != SEVERAL:
             return [] if self.image.value is None else [self.image.value]
         items = map(self.several.item, range(self.several.count()))
@@ -135,7 +176,7 @@ class SourcePicker(QWidget):
         axis, is_rgb = self.read_as.value
         return Source(layers, channel_axis=axis, is_rgb=is_rgb, white_level=self._white)
 
-    def choose(self, layers: Sequence[Any]) -> None:
+    def choose(self, layers: Sequence[Layer]) -> None:
         self._fill_list([*layers] if len(layers) > 1 else [], keep=False)
         self.image.put(SEVERAL if len(layers) > 1 else layers[0] if layers else None)
         self._chosen()
@@ -143,6 +184,8 @@ class SourcePicker(QWidget):
     def show_reading(self, source: Source, description: str) -> None:
         self.reading.say(description)
         self.white.put((source.raster.white,))
+        if self._white is None:
+            self._more.take_as_usual("white")
 
     def follow_layers(self) -> None:
         before = self.layers()
@@ -152,29 +195,66 @@ class SourcePicker(QWidget):
             if (is_source(layer) or (self._takes_indexed and is_indexed(layer)))
             and ROLE not in layer.metadata
         ]
-        titles: dict[Any, str] = {layer: layer.name for layer in usable}
+        titles: dict[Layer | str, str] = {layer: layer.name for layer in usable}
         self._fill_list(before, keep=True)
         self.image.offer(
             titles | ({SEVERAL: "Several layers as channels…"} if len(self._listed) > 1 else {})
         )
         self.sample_button.setVisible(not titles)
+        self._watching.clear()
+        self._watching.add(self._viewer.layers.events.reordered, self._look_soon)
+        for layer in pictures(self._viewer):
+            self._watching.add(layer.events.visible, self._look_soon)
         if self.layers() != before:
-            self._chosen()
+            self._has_lost_image = True
+            self._use_layers()
+        self._look_soon()
+
+    def set_in_front(self, is_in_front: bool) -> None:
+        self._is_in_front = is_in_front
+        if is_in_front:
+            self._follow_what_is_seen()
+            known = self._readings.get(tuple(map(layer_id, self.layers())))
+            if known not in (None, (self.read_as.value, self._white)):
+                self._use_layers()  # another dock was told how to read it
+
+    def _look_soon(self) -> None:
+        self._look_timer.start(0)
+
+    def _follow_what_is_seen(self) -> None:
+        if not self._is_in_front or self.is_released:
+            return
+        visible = [layer for layer in pictures(self._viewer) if layer.visible]
+        others = [layer for layer in visible if layer_id(layer) not in self._own_results]
+        new = [layer for layer in others if layer_id(layer) not in self._known]
+        self._known = set(map(layer_id, pictures(self._viewer)))
+        current = self.layers()
+        over = [layer for layer in lying_over(self._viewer, current) if layer in others]
+        is_hidden = bool(current) and not any(layer.visible for layer in current)
+        seen = new or [*filter(is_opaque, over)] or ((others or visible) if is_hidden else [])
+        if seen and (group := with_its_channels(self._viewer, seen[-1])) != current:
+            self.choose(group)
+        elif self._has_lost_image and len(current) == 1:  # the top one has stood in
+            self.choose(with_its_channels(self._viewer, current[0]))
+        self._has_lost_image = False
 
     def reload(self) -> None:
         if (read := self._reload) is not None:
 
-            def job() -> Iterator[Update]:
-                yield partial(self._add, read())
+            def job(old: Source) -> Iterator[Update]:
+                layers = read()
+                yield partial(self._replace, old, layers, turn_between(old, layers))
 
-            self.checker.submit(job)
+            self.checker.submit(partial(job, self.source()))
 
-    def close_down(self) -> None:
+    def release(self) -> None:
+        self.is_released = True
+        self._watching.clear()
         self.checker.cancel()
         self._connections.clear()
         self._source, self._listed = None, {}
 
-    def _fill_list(self, checked: list[Any], *, keep: bool) -> None:
+    def _fill_list(self, checked: list[Layer], *, keep: bool) -> None:
         grays = [
             layer
             for layer in self._viewer.layers
@@ -197,6 +277,11 @@ class SourcePicker(QWidget):
                 self.several.addItem(item)
 
     def _chosen(self, *_: object) -> None:
+        self._known, self._has_lost_image = set(map(layer_id, pictures(self._viewer))), False
+        reveal(self._viewer, self.layers())
+        self._use_layers()
+
+    def _use_layers(self) -> None:
         layers = self.layers()
         self.several.setVisible(self.image.value == SEVERAL)
         self._connections.clear()
@@ -205,14 +290,22 @@ class SourcePicker(QWidget):
             self._connections.add_all(layer, TRANSFORM_EVENTS, self._adjust)
         ways = _ways_to_read(layers)
         self.read_as.offer(ways, next(iter(ways)))
-        self._white = None
+        self._more.take_as_usual("read_as")
+        way, self._white = self._readings.get(tuple(map(layer_id, layers)), (None, None))
+        self.read_as.put(way)
         self._reset()
         self._offer_reload("", "", None)
         self.checker.cancel()
         if layers and (found := file_of(layers)):
             first = layers[0]
             self.checker.submit(
-                partial(self._check_file, *found, levels_of(first), first.rgb, tuple(first.scale))
+                partial(
+                    self._check_file,
+                    *found,
+                    levels_of(first),
+                    getattr(first, "rgb", False),
+                    tuple(first.scale),
+                )
             )
 
     def _reset(self) -> None:
@@ -226,7 +319,17 @@ class SourcePicker(QWidget):
 
     def _white_typed(self) -> None:
         (self._white,) = self.white.value
+        self._remember()
         self._adjust()
+
+    def _way_chosen(self) -> None:
+        self._remember()
+        self._reset()
+
+    def _remember(self) -> None:
+        self._readings[tuple(map(layer_id, self.layers()))] = ReadAs(
+            self.read_as.value, self._white
+        )
 
     def _check_file(self, path: str, is_builtin: bool, *layer: Any) -> Iterator[Update]:
         pause(0.2)  # the preview comes first
@@ -249,25 +352,37 @@ class SourcePicker(QWidget):
             text = picture.notes[0].replace("; convert_profile=True converts them to sRGB", "")
             yield partial(self._offer_reload, text, "Convert to sRGB", convert)
 
-    def _offer_reload(self, text: str, action: str, read: Callable[[], Any] | None) -> None:
+    def _offer_reload(
+        self, text: str, action: str, read: Callable[[], list[LayerDataTuple]] | None
+    ) -> None:
         self._reload = read
         self.notice.say(text, problem=action.startswith("Reload"))
         self.reload_button.setText(action)
         self.reload_button.setVisible(read is not None)
 
-    def _add(self, layers: Any) -> None:
-        added = add_layers(self._viewer, layers)
-        self.follow_layers()
+    def _replace(self, old: Source, layers: list[LayerDataTuple], turn: Array) -> None:
+        present = [layer for layer in old.layers if layer in self._viewer.layers]
+        if not present:
+            return
+        added = [Layer.create(*entry) for entry in layers]
+        new = Source(added)
+        self.replacing.emit(old, new, turn)
+        carry_marks(self._viewer, old, new, turn)
+        place = self._viewer.layers.index(present[0])
+        remove_layers(self._viewer, present)
+        for offset, layer in enumerate(added):
+            self._viewer.layers.insert(place + offset, layer)
         self.choose(added)
+        self._viewer.reset_view()
 
     def _complain(self, error: Exception) -> None:
         self.notice.say(plain_words(error), problem=True)
 
     def _open_sample(self) -> None:
-        self._add(stained_tissue())
+        self.choose(add_layers(self._viewer, stained_tissue()))
 
 
-def _ways_to_read(layers: Sequence[Any]) -> dict[tuple[int | None, bool | None], str]:
+def _ways_to_read(layers: Sequence[Layer]) -> dict[tuple[int | None, bool | None], str]:
     """Each channel axis and whether it is RGB, with the likeliest first."""
     if len(layers) == 3:
         return {(None, None): "Automatic", (None, True): "Red, green, blue", (None, False): "Bands"}

@@ -1,10 +1,9 @@
 """A table of measurements that sorts and copies."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from qtpy.QtCore import QAbstractTableModel, Qt, Signal
-from qtpy.QtGui import QColor, QKeySequence
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt, Signal
+from qtpy.QtGui import QColor, QKeyEvent, QKeySequence
 from qtpy.QtWidgets import QAbstractItemView, QApplication, QTableView
 
 from napari_colorproc.io.tables import table_text
@@ -12,22 +11,26 @@ from napari_colorproc.operations.measure.table import Row
 
 
 class _Rows(QAbstractTableModel):
-    def __init__(self, parent: Any) -> None:
+    """RGB is shown in the image's own numbers, as in every dock. The rows hold it from 0 to 1."""
+
+    white = 1.0
+
+    def __init__(self, parent: QTableView) -> None:
         super().__init__(parent)
         self.rows: list[Row] = []
         self.columns: list[str] = []
 
-    def rowCount(self, parent: Any = None) -> int:
+    def rowCount(self, parent: object = None) -> int:
         return len(self.rows)
 
-    def columnCount(self, parent: Any = None) -> int:
+    def columnCount(self, parent: object = None) -> int:
         return len(self.columns)
 
-    def headerData(self, section: int, orientation: Any, role: int = 0) -> Any:
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> object:
         is_title = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
         return self.columns[section].replace("_", " ") if is_title else None
 
-    def data(self, index: Any, role: int = 0) -> Any:
+    def data(self, index: QModelIndex, role: int = 0) -> object:
         column = self.columns[index.column()]
         value = self.rows[index.row()].get(column)
         if role == Qt.ItemDataRole.DecorationRole and column == "mean_color" and value:
@@ -35,6 +38,7 @@ class _Rows(QAbstractTableModel):
         if role != Qt.ItemDataRole.DisplayRole or value is None:
             return None
         if isinstance(value, float):
+            value *= self.white if column[-2:] in ("_R", "_G", "_B") else 1
             return (
                 f"{value:.2%}"
                 if column == "fraction"
@@ -44,7 +48,7 @@ class _Rows(QAbstractTableModel):
             )
         return str(value)
 
-    def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
+    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
         if 0 <= column < len(self.columns):
             name = self.columns[column]
             self.beginResetModel()
@@ -55,6 +59,8 @@ class _Rows(QAbstractTableModel):
 
 
 class Table(QTableView):
+    """It gives the row that is clicked."""
+
     chosen = Signal(object)
 
     def __init__(self) -> None:
@@ -68,7 +74,7 @@ class Table(QTableView):
         self.horizontalHeader().setResizeContentsPrecision(30)
         self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
-        self.setMinimumHeight(240)
+        self.setMinimumHeight(160)
         self.clicked.connect(self._clicked)
 
     @property
@@ -76,7 +82,8 @@ class Table(QTableView):
         """In the order shown."""
         return self._model.rows
 
-    def show_rows(self, rows: Sequence[Row]) -> None:
+    def show_rows(self, rows: Sequence[Row], white: float = 1) -> None:
+        self._model.white = white
         first = [
             name
             for name in (
@@ -107,11 +114,11 @@ class Table(QTableView):
         QApplication.clipboard().setText(table_text(rows, "\t"))
         return len(rows)
 
-    def keyPressEvent(self, event: Any) -> None:
+    def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):
             self.copy()
         else:
             super().keyPressEvent(event)
 
-    def _clicked(self, index: Any) -> None:
+    def _clicked(self, index: QModelIndex) -> None:
         self.chosen.emit(self.rows[index.row()])
