@@ -1,21 +1,31 @@
 """`Preview`: the one layer in which a dock shows its result as it is tuned."""
 
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-from napari.layers import Layer
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
 
 from napari_colorproc.core.colors import parse_color
 from napari_colorproc.core.legend import Channel, LabelClass
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.pseudocolor.mapping import pseudocolor
+from napari_colorproc.plugin.background.removal import remove_layers
+from napari_colorproc.plugin.docks.frame.settings import Overlay
+from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.layers.history import ROLE
 from napari_colorproc.plugin.layers.results import is_palette, labels_look
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.view import Part
+from napari_colorproc.plugin.layers.visibility import (
+    insert_quietly,
+    is_result,
+    lying_over,
+    move_quietly,
+)
 
 
 @dataclass(frozen=True)
@@ -23,9 +33,25 @@ class Frame:
     """One window of a result, ready to be shown."""
 
     data: Array
-    placement: dict[str, Any]
+    placement: Keywords
     classes: tuple[LabelClass, ...] | None
-    look: dict[str, Any]
+    look: Keywords
+    downsample: float = 1
+    is_outlined: bool = False
+
+    @property
+    def is_overlay(self) -> bool:
+        """Whether it is classes, through which the image shows."""
+        return self.classes is not None and not is_palette(self.classes)
+
+    def overlaid(self, overlay: Overlay, zoom: int) -> "Frame":
+        """`zoom` is the view's. Outlines are kept about as wide as a pixel of the screen."""
+        if not self.is_overlay:
+            return self
+        if overlay.style == "fill":
+            return replace(self, look={"opacity": overlay.opacity / 100})
+        data = _outlines(self.data, max(1, round(zoom / self.downsample)))
+        return replace(self, data=data, look={"opacity": 1}, is_outlined=True)
 
     @classmethod
     def of(cls, source: Source, result: Raster, part: Part, pixels: Array) -> "Frame":
@@ -50,7 +76,13 @@ class Frame:
                 (0, 255),
             )
         placement = source.placement.of_window(part[1], result.downsample(part[0]))
-        return cls(source.placement.repeated(data), placement, classes, look)
+        return cls(
+            source.placement.repeated(data),
+            placement,
+            classes,
+            look,
+            result.downsample(part[0])[-1],
+        )
 
 
 def _over_checks(pixels: Array, white: float) -> Array:
@@ -70,86 +102,109 @@ def _colored(values: Array, channel: Channel) -> Array:
     return np.concatenate([rgb, np.uint8(255) * ~blank[..., None]], axis=-1) if blank.any() else rgb
 
 
+def _outlines(labels: Array, width: int) -> Array:
+    """Only the pixels within so many of another class."""
+    is_edge = np.zeros(labels.shape, bool)
+    for axis in (-2, -1):
+        own, edge = labels.swapaxes(axis, -1), is_edge.swapaxes(axis, -1)
+        differs = own[..., width:] != own[..., :-width]
+        edge[..., width:] |= differs
+        edge[..., :-width] |= differs
+    return labels * is_edge
+
+
 class Preview:
-    def __init__(self, viewer: Any, name: str) -> None:
-        self._viewer, self._name = viewer, name
-        self._layer: Any = None
+    """With `uncovers`, earlier results that lie over the image are hidden while it shows."""
+
+    def __init__(self, viewer: ViewerModel, name: str, *, uncovers: bool = False) -> None:
+        self._viewer, self._name, self._uncovers = viewer, name, uncovers
+        self._layer: Layer | None = None
         self._last: Frame | None = None
+        self._under: Sequence[Layer] = []
+        self._hidden: list[Layer] = []
+        self._peeked_under: list[Layer] | None = None
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Layer | None:
         """None before the first frame, and after the user has deleted it."""
         return self._layer if any(layer is self._layer for layer in self._viewer.layers) else None
 
-    def show(self, frame: Frame, source: Source) -> None:
-        layer, last = self.layer, self._last
+    def show(self, frame: Frame, source: Source, *, is_resting: bool = False) -> None:
+        layer, last, self._under = self.layer, self._last, source.layers
         if layer is None or last is None or _form(frame) != _form(last):
-            self._replace(frame, source)
+            layer = self._replace(frame)
         else:
             _move(layer, last.placement, frame.placement)
             layer.data = frame.data
-            if frame.classes and frame.classes != last.classes:
+            if isinstance(layer, Labels) and frame.classes and frame.classes != last.classes:
                 layer.colormap = labels_look(frame.classes)["colormap"]
             for key, value in frame.look.items():
-                if value is not last.look[key] and value != last.look[key]:
+                if value is not last.look.get(key) and value != last.look.get(key):
                     setattr(layer, key, value)
-            self._raise_above(source)
+            if self._viewer.layers.index(layer) < (place := self._place()):
+                move_quietly(self._viewer, layer, place)
         self._last = frame
+        is_seen = not is_resting and self._peeked_under is None
+        if layer.visible != is_seen:
+            layer.visible = is_seen
+        if is_seen and self._uncovers:
+            self._hidden += _hide(filter(is_result, lying_over(self._viewer, self._under)))
 
-    def set_visible(self, visible: bool) -> None:
-        if self.layer is not None and self.layer.visible != visible:
-            self.layer.visible = visible
+    def rest(self) -> None:
+        """A new result takes its place, so the earlier ones stay hidden."""
+        self._hidden = []
+        _hide([self.layer] if self.layer else [])
+
+    def peek(self, is_peeking: bool) -> None:
+        """Show the image with nothing over it, or go back."""
+        for layer in self._peeked_under or ():
+            layer.visible = True
+        self._peeked_under = None
+        if is_peeking:
+            own = [self.layer] if self.layer else []
+            self._peeked_under = _hide([*own, *lying_over(self._viewer, self._under)])
+
+    def hide_unless_on(self, source: Source | None) -> None:
+        if source is None or source.layers != self._under:
+            self._hidden = []  # they would cover the other image
+            _hide([self.layer] if self.layer else [])
 
     def remove(self) -> None:
-        if self.layer is not None:
-            selected = [
-                layer for layer in self._viewer.layers.selection if layer is not self._layer
-            ]
-            self._viewer.layers.remove(self._layer)
-            self._select(selected)
-        self._layer = self._last = None
+        self.peek(False)
+        remove_layers(self._viewer, [self.layer] if self.layer else [])
+        for layer in self._hidden:
+            layer.visible = True
+        self._layer, self._last, self._under, self._hidden = None, None, [], []
 
-    def _replace(self, frame: Frame, source: Source) -> None:
-        self.remove()
-        look = frame.look if frame.classes is None else labels_look(frame.classes)
-        keywords = (
-            frame.placement
-            | look
-            | {"name": self._name, "multiscale": False, "metadata": {ROLE: "preview"}}
-        )
-        self._layer = Layer.create(
-            frame.data, keywords, "image" if frame.classes is None else "labels"
-        )
-        self._layer.editable = False
-        selected = list(self._viewer.layers.selection)
-        self._viewer.layers.insert(self._place(source), self._layer)
-        self._select(selected)  # or the layer being drawn on would lose the mouse
+    def _replace(self, frame: Frame) -> Layer:
+        remove_layers(self._viewer, [self.layer] if self.layer else [])
+        look = labels_look(frame.classes or ()) | frame.look
+        keywords = {"name": self._name, "multiscale": False, "metadata": {ROLE: "preview"}}
+        kind = "image" if frame.classes is None else "labels"
+        self._layer = layer = Layer.create(frame.data, frame.placement | look | keywords, kind)
+        layer.editable = False
+        insert_quietly(self._viewer, self._place(), layer)
+        return layer
 
-    def _place(self, source: Source) -> int:
+    def _place(self) -> int:
         """Above every picture and mask, and below the shapes that are drawn over them."""
-        layers = list(self._viewer.layers)
         covering = [
-            i
-            for i, layer in enumerate(layers)
-            if layer is not self._layer and (_hides(layer) or layer in source.layers)
+            index
+            for index, layer in enumerate(self._viewer.layers)
+            if layer is not self._layer and (_hides(layer) or layer in self._under)
         ]
         return max(covering, default=-1) + 1
 
-    def _raise_above(self, source: Source) -> None:
-        layers = self._viewer.layers
-        if (index := layers.index(self._layer)) < (place := self._place(source)):
-            selected = list(layers.selection)
-            layers.move(index, place)
-            self._select(selected)
 
-    def _select(self, layers: list[Any]) -> None:
-        selection = self._viewer.layers.selection
-        if set(selection) != set(layers):
-            selection.clear()
-            selection.update(layers)
+def _hide(layers: Iterable[Layer]) -> list[Layer]:
+    """Gives those that were visible."""
+    visible = [layer for layer in layers if layer.visible]
+    for layer in visible:
+        layer.visible = False
+    return visible
 
 
-def _move(layer: Any, old: dict[str, Any], new: dict[str, Any]) -> None:
+def _move(layer: Layer, old: Keywords, new: Keywords) -> None:
     changed = [key for key, value in new.items() if not np.array_equal(value, old[key])]
     for key in changed:
         # Either event makes napari read the whole transform again, which is slow, so one will do.
@@ -158,12 +213,12 @@ def _move(layer: Any, old: dict[str, Any], new: dict[str, Any]) -> None:
             setattr(layer, key, new[key])
 
 
-def _hides(layer: Any) -> bool:
-    is_picture = hasattr(layer, "rgb") or (hasattr(layer, "brush_size") and layer.opacity == 1)
+def _hides(layer: Layer) -> bool:
+    is_picture = isinstance(layer, Image) or (isinstance(layer, Labels) and layer.opacity == 1)
     return is_picture and layer.visible and ROLE not in layer.metadata
 
 
-def _form(frame: Frame) -> tuple[Any, ...]:
+def _form(frame: Frame) -> tuple[object, ...]:
     """What a layer cannot change."""
     palette = is_palette(frame.classes or ())
     return frame.data.ndim, frame.data.dtype, frame.classes is None, palette, frame.look.get("rgb")

@@ -4,13 +4,15 @@ import itertools
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
-from qtpy.QtWidgets import QApplication, QDialog, QDialogButtonBox, QVBoxLayout
+from napari.layers import Layer
+from napari.types import LayerDataTuple
+from qtpy.QtWidgets import QApplication, QDialog, QDialogButtonBox, QVBoxLayout, QWidget
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.plugin.background.worker import Update
-from napari_colorproc.plugin.docks.frame.panel import DOCKS, dock_class, open_dock
+from napari_colorproc.plugin.docks.frame.registry import DOCKS, dock_class, open_dock
 from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.results import add_layers, layer_data
 from napari_colorproc.plugin.layers.source import Source
@@ -19,6 +21,9 @@ from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.steps import Step, all_steps, map_steps, run_steps
+
+if TYPE_CHECKING:
+    from napari_colorproc.plugin.docks.frame.dock import AnyDock
 
 IMAGE_KINDS = {
     "OME-TIFF": ".ome.tif",
@@ -29,7 +34,7 @@ IMAGE_KINDS = {
 RECIPE_KIND = "Recipes (*.json)"
 
 
-def ask_for_image_path(parent: Any, name: str) -> str | None:
+def ask_for_image_path(parent: QWidget, name: str) -> str | None:
     return basics.ask_to_save(parent, "Save result", name, IMAGE_KINDS)
 
 
@@ -56,16 +61,23 @@ class RefitForm(Form):
                     f"Use the same {names} for every image, or fit each image anew.",
                 )
 
+    def chosen(self) -> frozenset[int]:
+        return frozenset(int(place) for place, refits in self.values().items() if refits)
+
     def recipe(self) -> Recipe:
-        chosen, places = self.values(), itertools.count()
-        steps = map_steps(
-            self._recipe.steps,
-            lambda step: step.changed(refit=chosen.get(str(next(places)), False)),
-        )
-        return Recipe(source=self._recipe.source, steps=steps)
+        return with_refits(self._recipe, self.chosen())
 
 
-def ask_about_refits(parent: Any, recipe: Recipe) -> Recipe | None:
+def with_refits(recipe: Recipe, chosen: frozenset[int] | None) -> Recipe:
+    """`chosen` holds the places of the steps to refit. None leaves the recipe as it is."""
+    if chosen is None:
+        return recipe
+    places = itertools.count()
+    steps = map_steps(recipe.steps, lambda step: step.changed(refit=next(places) in chosen))
+    return Recipe(source=recipe.source, steps=steps)
+
+
+def ask_about_refits(parent: QWidget, recipe: Recipe) -> Recipe | None:
     form = RefitForm(recipe)
     if not form.fields:
         return recipe
@@ -89,7 +101,7 @@ def ask_about_refits(parent: Any, recipe: Recipe) -> Recipe | None:
     return chosen
 
 
-def save_with_dialogs(parent: Any, history: History) -> str | None:
+def save_with_dialogs(parent: QWidget, history: History) -> str | None:
     """Gives words for what was done, unless the user backed out."""
     recipe = ask_about_refits(parent, history.recipe)
     path = recipe and basics.ask_to_save(parent, "Save recipe", "recipe", {"Recipe": ".json"})
@@ -99,7 +111,7 @@ def save_with_dialogs(parent: Any, history: History) -> str | None:
     return f"Saved {Path(path).name}."
 
 
-def ask_to_save(dock: Any, history: History) -> None:
+def ask_to_save(dock: "AnyDock", history: History) -> None:
     if words := save_with_dialogs(dock.native, history):
         dock.status.say(words)
 
@@ -109,26 +121,35 @@ def put_script_on_clipboard(history: History) -> str:
     return "The script is on the clipboard."
 
 
-def copy_script(dock: Any, history: History) -> None:
+def copy_script(dock: "AnyDock", history: History) -> None:
     dock.status.say(put_script_on_clipboard(history))
 
 
-def send_to_batch(viewer: Any, history: History) -> None:
-    open_dock(viewer, "Batch").use_recipe(history.recipe, "A dock's settings")
+def send_to_batch(dock: "AnyDock") -> None:
+    open_dock(dock.viewer, "Batch").use_dock(dock.title)
 
 
-def ask_to_load(dock: Any) -> None:
+def ask_to_load(dock: "AnyDock") -> None:
     if path := basics.ask_to_open(dock.native, "Load recipe", RECIPE_KIND):
         load(dock, path)
 
 
-def load(dock: Any, path: str | Path) -> None:
+class _Stage(NamedTuple):
+    """One step of a loaded recipe: its dock, and the layers of its image and of its limit."""
+
+    title: str
+    step: Step
+    before: list[LayerDataTuple] | None
+    limit: list[LayerDataTuple] | None
+
+
+def load(dock: "AnyDock", path: str | Path) -> None:
     """Show each of a recipe's steps in its dock, starting from this dock's image.
 
     Every step but the last is also applied, to be the image of the next one.
     """
 
-    def job(layers: list[Any], source: Source) -> Iterator[Update]:
+    def job(layers: list[Layer], source: Source) -> Iterator[Update]:
         recipe = Recipe.load(path)
         if not recipe.steps:
             raise ColorProcError(f"{Path(path).name} has no steps.")
@@ -136,7 +157,7 @@ def load(dock: Any, path: str | Path) -> None:
         source, before = source.read_like(recipe.source), source
         white = None if source is before else source.raster.white
 
-        def result_of(steps: Sequence[Step]) -> Any:
+        def result_of(steps: Sequence[Step]) -> list[LayerDataTuple]:
             result, fitted = run_steps(steps, source.raster, fit=True)
             name = f"{source.name} {_last_title(fitted)}"
             return layer_data(
@@ -144,18 +165,18 @@ def load(dock: Any, path: str | Path) -> None:
             )
 
         stages = [
-            (
+            _Stage(
                 title,
                 step,
                 result_of(recipe.steps[:index]) if index else None,
-                step.within_result and result_of(step.within_result.steps),
+                result_of(step.within_result.steps) if step.within_result else None,
             )
             for index, step in enumerate(recipe.steps)
             if (title := _dock_for(step))
         ]
         rest = (
             None
-            if stages and stages[-1][1] is _last_operation(recipe.steps)
+            if stages and stages[-1].step is _last_operation(recipe.steps)
             else result_of(recipe.steps)
         )
         yield partial(_restore, dock, layers, white, stages, rest)
@@ -183,7 +204,11 @@ def _dock_for(step: Step) -> str | None:
 
 
 def _restore(
-    first: Any, layers: list[Any], white: float | None, stages: list[Any], rest: Any
+    first: "AnyDock",
+    layers: list[Layer],
+    white: float | None,
+    stages: list[_Stage],
+    rest: list[LayerDataTuple] | None,
 ) -> None:
     viewer, read_as = first.viewer, first.picker.read_as.value
     for title, step, before, limit in stages:
@@ -195,10 +220,10 @@ def _restore(
                 dock.picker.white.value = (white,)
         else:
             dock.picker.choose(add_layers(viewer, before))
-        if limit is None:
+        if limit is None or step.within_result is None:
             dock.limit.show_region(step.within)
         else:
-            dock.limit.value = (add_layers(viewer, limit)[0], step.within_result.label)
+            dock.limit.choose(add_layers(viewer, limit)[0], step.within_result.label)
         dock.load_step(step)
     if rest is not None:
         add_layers(viewer, rest)
