@@ -1,0 +1,1 @@
+"""The Segment dock: mark a color, and see it selected everywhere."""

@@ -1,0 +1,167 @@
+"""The widgets of Segment and of Color slicing."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+from qtpy.QtWidgets import QMessageBox
+
+from napari_colorproc.core.raster import Kind, Raster
+from napari_colorproc.operations.measure.tally import Tally
+from napari_colorproc.operations.registry import find_operation
+from napari_colorproc.operations.segmentation.fit import train_color_model
+from napari_colorproc.operations.segmentation.segment import segment, slice_colors
+from napari_colorproc.plugin.background.worker import pause
+from napari_colorproc.plugin.docks.frame.dock import Dock
+from napari_colorproc.plugin.docks.segment.by_histogram import HistogramFigures
+from napari_colorproc.plugin.docks.segment.by_model import ByExamples, ByModel, ModelFigures
+from napari_colorproc.plugin.docks.segment.model_pages import CenterPage, ExamplesPage
+from napari_colorproc.plugin.docks.segment.settings import OUTPUTS, SegmentSettings
+from napari_colorproc.plugin.layers.source import Source
+from napari_colorproc.plugin.widgets.eyedropper import Eyedropper
+from napari_colorproc.plugin.widgets.fields import Choose
+from napari_colorproc.plugin.widgets.form import Form
+from napari_colorproc.plugin.widgets.pages import Pages
+from napari_colorproc.regions.region import Region
+
+
+class SegmentDock(Dock[SegmentSettings]):
+    """Selects by examples, by one color, by ranges or by a threshold."""
+
+    title = "Segment"
+    first_settings = SegmentSettings()
+    operations: ClassVar[tuple[str, ...]] = (
+        *list(OUTPUTS)[:-1],
+        "select_ranges",
+        "threshold_channel",
+    )
+
+    def ways(self) -> dict[str, tuple[str, Callable[[], Form]]]:
+        return {
+            "examples": ("Examples that I draw", lambda: ExamplesPage(self.classes)),
+            "center": ("One color", self._center_page),
+            "select_ranges": ("Ranges on histograms", self._ranges_page),
+            "threshold_channel": ("A threshold", self._threshold_page),
+        }
+
+    def build(self, form: Form, more: Form) -> None:
+        self.classes = self.class_list()
+        self.classes.may_draw = self._may_draw
+        self.pages = Pages(form, "Select by", "How you say which colors you want.", self.ways())
+        _ = self.pages["examples"]  # it gives the list of classes a parent
+        titles = {name: title for name, (title, _) in OUTPUTS.items()}
+        self.output = form.add(
+            "output", "Result", Choose(titles), "What the preview shows, and Apply makes."
+        )
+        form.add("label", "Class", Choose(), "The class whose distance or probability is mapped.")
+        form.add_parameters(slice_colors, "rest", "rest_color", "invert")
+        form.add_parameters(segment, "smoothing")
+        more.add_parameters(segment, "min_size", "fill_holes")
+
+    def show_settings(self, settings: SegmentSettings) -> None:
+        super().show_settings(settings)
+        self.pages.current().show_settings(settings.way, self.source)
+        self.classes.set_in_use(settings.page == "examples")
+        has_model, options = (
+            isinstance(settings.way, ByModel),
+            find_operation(settings.operation).options,
+        )
+        slices = settings.operation == "slice_colors"
+        self.form.show_rows(
+            output=has_model and len(self.operations) > 1,
+            label="label" in options,
+            rest=slices,
+            rest_color=slices and settings.rest == "color",
+            invert=slices,
+            smoothing="smoothing" in options,
+        )
+        self.more.show_rows(min_size="min_size" in options, fill_holes="min_size" in options)
+
+    def show_figures(self, figures: ModelFigures | HistogramFigures | None) -> None:
+        if figures is None or isinstance(figures, ModelFigures) == isinstance(
+            self.settings.way, ByModel
+        ):
+            self.pages.current().show_figures(figures)
+        if isinstance(figures, ModelFigures) and self.shown_plan is not None:
+            names: dict[int | None, str] = {c.label: c.name for c in figures.model.classes}
+            best: dict[int | None, str] = (
+                {None: "The best class"} if self.settings.output == "color_distance" else {}
+            )
+            self.form["label"].offer(best | names, self.shown_plan.steps[0].parameters.get("label"))
+
+    def warm_up(self, source: Source) -> None:
+        raster = source.raster
+        for classes in (1, 2) if self.settings.page == "examples" else ():
+            pause(0)
+            _compile(raster.kind, raster.alpha, raster.dtype, raster.levels[0].shape[-1], classes)
+
+    def release(self) -> None:
+        super().release()
+        if "center" in self.pages.built:
+            self.pages["center"].eyedropper.release()
+
+    def _may_draw(self) -> bool:
+        """A recipe holds a model but not its examples, so drawing cannot add to it."""
+        if (model := self.settings.examples.model) is None:
+            return True
+        question = (
+            "These classes came from a recipe, which does not hold their examples. Drawing starts "
+            "a new model of the same classes, from what you draw. Start drawing?"
+        )
+        if (
+            QMessageBox.question(self.native, "Draw on a loaded model", question)
+            != QMessageBox.StandardButton.Yes
+        ):
+            return False
+        book = self.classes.current_book()
+        examples = book.value
+        for entry in model.classes:
+            if all(own.name != entry.name for own in examples.classes):
+                label = examples.free_label(entry.label)
+                examples = examples.with_class(entry.identity.model_copy(update={"label": label}))
+        self.edit({"examples.model": None})
+        book.change(examples)
+        return True
+
+    def _center_page(self) -> Form:
+        return CenterPage(Eyedropper(self.viewer, self.picker.source_or_none))
+
+    def _ranges_page(self) -> Form:
+        from napari_colorproc.plugin.docks.segment.histogram_pages import (
+            RangesPage,
+        )  # pyqtgraph is slow
+
+        return RangesPage(self.roi_picker("No region", "Range examples", pinned=True))
+
+    def _threshold_page(self) -> Form:
+        from napari_colorproc.plugin.docks.segment.histogram_pages import ThresholdPage
+
+        return ThresholdPage()
+
+
+class SlicingDock(SegmentDock):
+    """Keeps one range of colors, and paints over the rest."""
+
+    title = "Color slicing"
+    first_settings = SegmentSettings(
+        page="center", output="slice_colors", smoothing=0, examples=ByExamples(method="mahalanobis")
+    )
+    operations = ("slice_colors",)
+
+    def ways(self) -> dict[str, tuple[str, Callable[[], Form]]]:
+        ways = super().ways()
+        return {key: ways[key] for key in ("center", "examples")}
+
+
+@cache
+def _compile(
+    kind: Kind, alpha: bool, dtype: np.dtype[np.generic], stored: int, classes: int
+) -> None:
+    patch = np.ones((40, 40, stored), dtype)
+    patch[20:, :, 0] = 0
+    small = Raster((patch,), kind, alpha, 1.0)
+    corners = [np.add([(0, 0), (0, 9), (9, 9)], (25 * n, 0)) for n in range(classes)]
+    regions = [Region.polygon(own, class_name=str(n)) for n, own in enumerate(corners)]
+    labels = segment(small, train_color_model([(small, regions)]), smoothing=1).levels[0][()]
+    Tally.of(small, patch, labels[..., 0], None)
