@@ -1,0 +1,1 @@
+"""The Adjust dock: curves, tone, balance and histograms."""

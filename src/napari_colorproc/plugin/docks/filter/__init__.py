@@ -1,0 +1,1 @@
+"""The Filter dock: smoothing, sharpening, edges, noise and compression."""
