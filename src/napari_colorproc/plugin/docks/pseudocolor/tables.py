@@ -1,40 +1,29 @@
-"""The Pseudocolor dock's sources of colors: a map or a file, three transforms, or a hue ramp."""
-
-from typing import Any
+"""The pages for a map or a file, for three transforms, and for a hue ramp."""
 
 import numpy as np
+from pydantic import BaseModel
 from qtpy.QtCore import Signal
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
-from napari_colorproc.io.luts import LUT_ENDINGS, read_lut
+from napari_colorproc.io.luts import read_lut
 from napari_colorproc.operations.pseudocolor.lut import (
     MOST_ENTRIES,
     HueLut,
-    Lut,
     SineLut,
-    named_lut,
 )
+from napari_colorproc.plugin.docks.pseudocolor.settings import ALL, PseudocolorSettings
 from napari_colorproc.plugin.widgets import basics
-from napari_colorproc.plugin.widgets.basics import Text, button
+from napari_colorproc.plugin.widgets.basics import LUT_FILES, Text, button
 from napari_colorproc.plugin.widgets.fields import Number
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.map_list import MapList
 
-LUT_FILES = f"Lookup tables and palettes ({' '.join(f'*{ending}' for ending in LUT_ENDINGS)})"
-LUT_KINDS = {
-    "ImageJ LUT": ".lut",
-    "CSV": ".csv",
-    "TSV": ".tsv",
-    "GIMP palette": ".gpl",
-    "Adobe color table": ".act",
-    "Cube": ".cube",
-}
-
 
 class MapForm(Form):
+    """The list of named maps, or a file."""
+
     failed = Signal(object)
-    cube_loaded = Signal()
 
     def __init__(self) -> None:
         super().__init__()
@@ -45,41 +34,26 @@ class MapForm(Form):
             button("Load a LUT file…", "ImageJ, CSV, GIMP, Adobe or .cube.", self._ask),
         )
         self.loaded_text = self.add("loaded", None, Text(small=True))
-        self.loaded: Lut | None = None
-        self.maps.changed.connect(self._unload)
 
-    def lut(self, length: int = 256) -> Any:
-        if self.loaded is not None:
-            return self.loaded
-        return self.maps.value if length == 256 else named_lut(self.maps.value, length)
-
-    def restore(self, lut: Any) -> None:
-        self.loaded = None if isinstance(lut, str) else lut
-        self.loaded_text.say(
-            "" if isinstance(lut, str) else f"Using {lut.name or 'a table'}, not the list."
-        )
-        if isinstance(lut, str):
-            self.maps.put(lut)
+    def show_settings(self, settings: PseudocolorSettings) -> None:
+        table = settings.table
+        self.maps.put(settings.map)
+        self.loaded_text.say(f"Using {table.name or 'a table'}, not the list." if table else "")
 
     def load(self, path: str) -> None:
         try:
-            self.restore(read_lut(path))
+            table = read_lut(path)
         except ColorProcError as error:
             self.failed.emit(error)
         else:
-            if self.loaded is not None and self.loaded.cube is not None:
-                self.cube_loaded.emit()
-            self.changed.emit()
+            self.edit(table=table, **({} if table.cube is None else {"channel": ALL}))
 
     def _ask(self) -> None:
         if path := basics.ask_to_open(self, "Load a LUT", LUT_FILES):
             self.load(path)
 
-    def _unload(self) -> None:
-        self.restore(self.maps.value)
 
-
-def _limits_of(model: Any, name: str) -> Range:
+def _limits_of(model: type[BaseModel], name: str) -> Range:
     """The range that a field of `SineLut` or `HueLut` declares."""
     field = model.model_fields[name]
     found = [
@@ -90,6 +64,8 @@ def _limits_of(model: Any, name: str) -> Range:
 
 
 class SineForm(Form):
+    """A sine for each of red, green and blue."""
+
     def __init__(self) -> None:
         from napari_colorproc.plugin.widgets.plots import Plot
 
@@ -108,33 +84,21 @@ class SineForm(Form):
                     field,
                     f"The {title} of the sine that feeds {channel}.",
                 )
-        self.changed.connect(self._draw)
-        self._draw()
 
-    def lut(self, length: int = 256) -> SineLut:
-        values: Any = {
-            name: [self[f"{name} {i}"].value for i in range(3)]
-            for name in ("frequencies", "phases")
-        }
-        return SineLut(**values)
+    def edit(self, **fields: object) -> None:
+        values = {n: [self[f"{n} {i}"].value for i in range(3)] for n in ("frequencies", "phases")}
+        super().edit(sine=SineLut.model_validate(values))
 
-    def restore(self, lut: SineLut) -> None:
-        self.put(
-            {
-                f"{name} {i}": getattr(lut, name)[i]
-                for name in ("frequencies", "phases")
-                for i in range(3)
-            }
-        )
-        self._draw()
-
-    def _draw(self) -> None:
-        colors = self.lut().to_lut().colors[::8]
-        for curve, column in zip(self.curves, colors.T, strict=True):
+    def show_settings(self, settings: PseudocolorSettings) -> None:
+        for name in ("frequencies", "phases"):
+            self.put({f"{name} {i}": value for i, value in enumerate(getattr(settings.sine, name))})
+        for curve, column in zip(self.curves, settings.sine.to_lut().colors[::8].T, strict=True):
             curve.setData(np.linspace(0, 1, len(column)), column)
 
 
 class HueForm(Form):
+    """A run of hues."""
+
     def __init__(self) -> None:
         super().__init__()
         for name, title, tooltip in (
@@ -146,11 +110,11 @@ class HueForm(Form):
                 name, title, Number(_limits_of(HueLut, name), getattr(HueLut(), name)), tooltip
             )
 
-    def lut(self, length: int = 256) -> HueLut:
-        return HueLut(**self.values())
+    def edit(self, **fields: object) -> None:
+        super().edit(hue=HueLut(**self.values()))
 
-    def restore(self, lut: HueLut) -> None:
-        self.put(dict(lut))
+    def show_settings(self, settings: PseudocolorSettings) -> None:
+        self.put(dict(settings.hue))
 
 
 LENGTHS = Range(2, MOST_ENTRIES, slider_high=256)

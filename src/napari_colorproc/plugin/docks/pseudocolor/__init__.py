@@ -1,0 +1,1 @@
+"""The Pseudocolor dock: color for gray values and for bands."""

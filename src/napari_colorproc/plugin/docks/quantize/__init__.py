@@ -1,0 +1,1 @@
+"""The Quantize dock: fewer colors, and what they cost."""
