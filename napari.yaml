@@ -5,37 +5,37 @@ contributions:
   commands:
     - id: napari-colorproc.segment_dock
       title: Segment
-      python_name: napari_colorproc.plugin.docks.segment:SegmentDock
+      python_name: napari_colorproc.plugin.docks.segment.view:SegmentDock
     - id: napari-colorproc.color_slicing_dock
       title: Color slicing
-      python_name: napari_colorproc.plugin.docks.slicing:SlicingDock
+      python_name: napari_colorproc.plugin.docks.segment.view:SlicingDock
     - id: napari-colorproc.convert_dock
       title: Convert
-      python_name: napari_colorproc.plugin.docks.convert:ConvertDock
+      python_name: napari_colorproc.plugin.docks.convert.view:ConvertDock
     - id: napari-colorproc.pseudocolor_dock
       title: Pseudocolor
-      python_name: napari_colorproc.plugin.docks.pseudocolor:PseudocolorDock
+      python_name: napari_colorproc.plugin.docks.pseudocolor.view:PseudocolorDock
     - id: napari-colorproc.quantize_dock
       title: Quantize
-      python_name: napari_colorproc.plugin.docks.quantize:QuantizeDock
+      python_name: napari_colorproc.plugin.docks.quantize.view:QuantizeDock
     - id: napari-colorproc.adjust_dock
       title: Adjust
-      python_name: napari_colorproc.plugin.docks.adjust:AdjustDock
+      python_name: napari_colorproc.plugin.docks.adjust.view:AdjustDock
     - id: napari-colorproc.filter_dock
       title: Filter
-      python_name: napari_colorproc.plugin.docks.filter:FilterDock
+      python_name: napari_colorproc.plugin.docks.filter.view:FilterDock
     - id: napari-colorproc.stains_dock
       title: Stains
-      python_name: napari_colorproc.plugin.docks.stains:StainsDock
+      python_name: napari_colorproc.plugin.docks.stains.view:StainsDock
     - id: napari-colorproc.explore_dock
       title: Explore
-      python_name: napari_colorproc.plugin.docks.explore:ExploreDock
+      python_name: napari_colorproc.plugin.docks.explore.view:ExploreDock
     - id: napari-colorproc.measure_dock
       title: Measure
-      python_name: napari_colorproc.plugin.docks.measure:MeasureDock
+      python_name: napari_colorproc.plugin.docks.measure.view:MeasureDock
     - id: napari-colorproc.batch_dock
       title: Batch
-      python_name: napari_colorproc.plugin.docks.batch:BatchDock
+      python_name: napari_colorproc.plugin.docks.batch.view:BatchDock
     - id: napari-colorproc.segment_layer
       title: Segment by example colors
       python_name: napari_colorproc.plugin.commands:segment_layer

@@ -1,46 +1,50 @@
-"""The Batch dock: a recipe on a folder."""
+"""Batch's widgets."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from qtpy.QtCore import QUrl
 from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QFileDialog, QLineEdit
+from superqt.utils import signals_blocked
 
 from napari_colorproc.batch.run import BatchReport, default_workers, run_batch
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
 from napari_colorproc.core.threads import report
 from napari_colorproc.plugin.background.worker import Job, Update
-from napari_colorproc.plugin.docks.frame.panel import Panel
-from napari_colorproc.plugin.docks.frame.recipes import RECIPE_KIND, RefitForm
-from napari_colorproc.plugin.layers.history import KEY, History, history_of_result
-from napari_colorproc.plugin.layers.plan import NotYet
+from napari_colorproc.plugin.docks.batch.settings import GIVEN, BatchSettings, in_words
+from napari_colorproc.plugin.docks.frame.dock import AnyDock, Dock
+from napari_colorproc.plugin.docks.frame.panel import AnyPanel, Panel
+from napari_colorproc.plugin.docks.frame.recipes import RECIPE_KIND, RefitForm, with_refits
+from napari_colorproc.plugin.docks.frame.registry import open_panels
+from napari_colorproc.plugin.layers.history import history_of_result
+from napari_colorproc.plugin.layers.roi import NotYet
+from napari_colorproc.plugin.layers.visibility import find_layer, is_result, layer_id
 from napari_colorproc.plugin.widgets import basics
-from napari_colorproc.plugin.widgets.basics import Text, button, column, row
+from napari_colorproc.plugin.widgets.basics import Text, button, column, put_text, row
 from napari_colorproc.plugin.widgets.fields import Choose, Number
 from napari_colorproc.recipe.recipe import Recipe
-from napari_colorproc.recipe.steps import Step
 
 _FORMATS = {"tif": "OME-TIFF", "zarr": "OME-Zarr", "png": "PNG", "geojson": "QuPath GeoJSON"}
-_GIVEN = "given"
 _MOST_FAILURES_LISTED = 20
 
 
-class BatchDock(Panel):
-    title = "Batch"
+class BatchDock(Panel[BatchSettings]):
+    """Runs a result's steps, a dock's present settings or a recipe file on many images."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
+    title = "Batch"
+    first_settings = BatchSettings()
+
+    def set_up(self) -> None:
         form, self.choice = self.form, Choose()
         form.add(
             "recipe",
             "Recipe",
             line := row(self.choice, button("Load…", "Load a recipe file.", self._ask_for_recipe)),
-            "The result layer whose steps are run, or a recipe file.",
+            "What is run: a result layer's steps, a dock as it is now set, or a recipe file.",
         )
         line.layout().setStretch(0, 1)
         self.steps = form.add("steps", None, Text(small=True))
@@ -89,64 +93,91 @@ class BatchDock(Panel):
         self.native.layout().addWidget(row(self.open_button, self.run_button))
         self.open_button.setEnabled(False)
         self.refit_form: RefitForm | None = None
-        self._given: tuple[Recipe, str] | None = None
-        self.inputs.textChanged.connect(self._say_what_is_next)
-        self.out.textChanged.connect(self._say_what_is_next)
-        self.choice.changed.connect(self._show_recipe)
-        self.follow_layers()
-        self.choice.put(self.viewer.layers.selection.active)
-        self._show_recipe()
+        self._reported: BatchSettings | None = None
+        self.inputs.textChanged.connect(self._typed)
+        self.out.textChanged.connect(self._typed)
+        self.scheduler.textChanged.connect(self._typed)
+        self.choice.changed.connect(self._chosen)
+        if (active := self.viewer.layers.selection.active) is not None and is_result(active):
+            self.adapt_settings(self.settings.edited(recipe=layer_id(active)))
+
+    def show_settings(self, settings: BatchSettings) -> None:
+        titles = {GIVEN: settings.given[1]} if settings.given else {}
+        titles |= {
+            layer_id(own): own.name for own in reversed(self.viewer.layers) if is_result(own)
+        }
+        titles |= {title: f"{title}, as it is set now" for title in self._docks()}
+        if settings.recipe not in titles and (titles or settings.recipe):
+            self.adapt_settings(settings.edited(recipe=next(iter(titles), None)))
+            return
+        self.choice.offer(titles, settings.recipe)
+        self.more.put(dict(settings))
+        put_text(self.inputs, settings.inputs)
+        for line, text in ((self.out, settings.out), (self.scheduler, settings.scheduler)):
+            if line.text() != text:
+                with signals_blocked(line):
+                    line.setText(text)
 
     def follow_layers(self) -> None:
-        before = self.choice.value
-        titles: dict[Any, str] = {_GIVEN: self._given[1]} if self._given else {}
-        self.choice.offer(
-            titles
-            | {
-                layer: layer.name
-                for layer in reversed(self.viewer.layers)
-                if layer.metadata.get(KEY, {}).get("steps")
-            }
-        )
-        if self.choice.value is not before:
-            self._show_recipe()
+        self.adapt_settings(self.settings)
+        self.update_soon()
+
+    def peer_changed(self, peer: AnyPanel) -> None:
+        self.follow_layers()
+
+    def use_dock(self, title: str) -> None:
+        self.edit({"recipe": title})
 
     def use_recipe(self, recipe: Recipe, title: str) -> None:
-        self._given = recipe, title
-        self.follow_layers()
-        self.choice.value = _GIVEN
+        self.edit({"recipe": GIVEN, "given": (recipe, title)})
+
+    def job(self) -> Job | None:
+        self.adapt_settings(self.settings)
+        if not self.long_worker.is_busy and self._reported is not self.settings:
+            self.status.say(self.settings.missing() or "Click Run.")
+        if self.settings.recipe is None:
+            self._show_recipe(None)
+            return None
+        find = self._recipe_finder()
+        return lambda: iter([partial(self._show_recipe, find())])
 
     def run(self) -> None:
         self.start(self._running)
 
+    def _docks(self) -> dict[str, AnyDock]:
+        return {own.title: own for own in open_panels(self.viewer) if isinstance(own, Dock)}
+
+    def _recipe_finder(self) -> Callable[[], Recipe]:
+        """A dock is asked anew each time, so that what runs is what it shows."""
+        settings = self.settings
+        if dock := self._docks().get(settings.recipe or ""):
+            request = dock.request()
+            return lambda: with_refits(request.history().recipe, settings.refits)
+        if settings.recipe == GIVEN and settings.given:
+            return partial(with_refits, settings.given[0], settings.refits)
+        recipe = history_of_result(find_layer(self.viewer, settings.recipe)).recipe
+        return partial(with_refits, recipe, settings.refits)
+
     def _running(self) -> Job:
-        inputs = [
-            line.strip().strip('"')
-            for line in self.inputs.toPlainText().splitlines()
-            if line.strip()
-        ]
-        if self.refit_form is None or not inputs or not self.out.text().strip():
-            raise NotYet(self._next_words())
-        if self.choice.value != _GIVEN:
-            history_of_result(self.choice.value)
-        scheduler = self.scheduler.text().strip() or None
-        options = {
-            "format": self.more["format"].value,
-            "workers": None if scheduler else self.more["workers"].value,
-        }
-        work = partial(
-            run_batch,
-            self.refit_form.recipe(),
-            inputs,
-            self.out.text().strip(),
-            scheduler=scheduler,
-            **options,
-        )
+        settings = self.settings
+        if missing := settings.missing():
+            raise NotYet(missing)
+        find, scheduler = self._recipe_finder(), settings.scheduler.strip() or None
         self.status.say("Running…")
         self.failures.say("")
+        self._reported = settings
 
         def job() -> Iterator[Update]:
-            yield partial(self._show_report, work(progress=lambda so_far: report(so_far.fraction)))
+            outcome = run_batch(
+                find(),
+                settings.paths,
+                settings.out.strip(),
+                format=settings.format,
+                workers=None if scheduler else settings.workers,
+                scheduler=scheduler,
+                progress=_report_progress,
+            )
+            yield partial(self._show_report, outcome)
 
         return job
 
@@ -166,29 +197,25 @@ class BatchDock(Panel):
         )
         self.open_button.setEnabled(True)
 
-    def _show_recipe(self) -> None:
+    def _show_recipe(self, recipe: Recipe | None) -> None:
         if self.refit_form is not None:
             self.refit_form.hide()
             self.refit_form.deleteLater()
-        chosen = self.choice.value
-        history = None if chosen in (None, _GIVEN) else History.of(chosen)
-        recipe = history.recipe if history else self._given[0] if self._given else None
         self.refit_form = None if recipe is None else RefitForm(recipe)
-        self.steps.say(_in_words(recipe.steps) if recipe else "")
+        self.steps.say(in_words(recipe.steps) if recipe else "")
         if self.refit_form is not None:
+            self.refit_form.edited.connect(self._refits_chosen)
             self._refits.layout().addWidget(self.refit_form)
-        self._say_what_is_next()
 
-    def _next_words(self) -> str:
-        if self.refit_form is None:
-            return "Click Apply in another dock, or load a recipe."
-        if not self.inputs.toPlainText().strip():
-            return "Add a folder of images."
-        return "Click Run." if self.out.text().strip() else "Choose the folder for the results."
+    def _refits_chosen(self) -> None:
+        self.edit({"refits": self.refit_form and self.refit_form.chosen()})
 
-    def _say_what_is_next(self, *_: object) -> None:
-        if not self.long_worker.is_busy:
-            self.status.say(self._next_words())
+    def _chosen(self, recipe: str) -> None:
+        self.edit({"recipe": recipe})
+
+    def _typed(self) -> None:
+        texts = {"inputs": self.inputs.toPlainText(), "out": self.out.text()}
+        self.edit(texts | {"scheduler": self.scheduler.text()})
 
     def add_inputs(self, paths: list[str]) -> None:
         if paths and not self.out.text().strip():
@@ -220,10 +247,6 @@ class BatchDock(Panel):
         QDesktopServices.openUrl(QUrl.fromLocalFile(self.out.text().strip()))
 
 
-def _in_words(steps: Sequence[Step]) -> str:
-    return " → ".join(
-        step.operation.replace("_", " ")
-        + (f" (within {_in_words(step.within_result.steps)})" if step.within_result else "")
-        + " (within a region)" * (step.within is not None)
-        for step in steps
-    )
+def _report_progress(so_far: BatchReport) -> None:
+    finished = len(so_far.done) + len(so_far.skipped) + len(so_far.failed)
+    report(so_far.fraction, f"{finished} of {so_far.total}")

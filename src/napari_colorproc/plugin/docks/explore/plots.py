@@ -1,19 +1,23 @@
-"""The Explore dock's three views, and its probe."""
+"""Explore's three plots, and its probe."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 
+from napari_colorproc.core.areas import Area
 from napari_colorproc.core.colors import parse_color, to_hex
 from napari_colorproc.core.inputs import as_raster
+from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.features import Features
 from napari_colorproc.operations.measure.plane import ColorPlane, channel_histograms
 from napari_colorproc.operations.measure.scenes import classes_in_plane, plane_picture
+from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.plugin.background.worker import Update
+from napari_colorproc.plugin.docks.explore.settings import ExploreSettings
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.widgets.basics import Text, column, row
 from napari_colorproc.plugin.widgets.color_plot import ChromaticityPlot, ColorPlot
@@ -25,23 +29,18 @@ from napari_colorproc.spaces import SPACES
 from napari_colorproc.spaces.chromaticity import mix_lights
 from napari_colorproc.spaces.route import route
 
-Drawing = Callable[[Raster, Any], Update]
+Learned = tuple[list[tuple[LabelClass, Area]], ColorModel | None, float]
+"""The marked classes, with their model and its tolerance."""
+Drawing = Callable[[Raster, Learned], Update]
 """On a worker's thread, from the image and its classes and model: how to update a view."""
 
 _PROBED_SPACES = ("hsv", "hsi", "lab", "lch", "ycbcr", "cmyk")
-_USUAL_AXES = {
-    "lab": (1, 2),
-    "luv": (1, 2),
-    "oklab": (1, 2),
-    "ycbcr": (1, 2),
-    "yuv": (1, 2),
-    "yiq": (1, 2),
-}
-_USUAL_AXES |= {"i1i2i3": (1, 2), "lch": (2, 1), "oklch": (2, 1), "hls": (0, 2)}
 _MOST_HISTOGRAMS = 16
 
 
 class PlaneView(Form):
+    """Two channels against each other, with the lasso."""
+
     def __init__(self) -> None:
         super().__init__()
         self.x_axis, self.y_axis = Choose(), Choose()
@@ -52,23 +51,21 @@ class PlaneView(Form):
             "Hue with saturation or chroma is a wheel.",
         )
         self.plot = self.add("plot", None, ColorPlot())
-        self._space = ""
+        self.plot.lassoed.connect(self._lassoed)
         for axis in (self.x_axis, self.y_axis):
             axis.changed.connect(self._axes_changed)
 
-    def offer(self, space: str, names: Sequence[str]) -> None:
-        if (space, list(names)) != (self._space, list(self.x_axis.titles.values())):
-            self._space = space
-            for axis, usual in zip(
-                (self.x_axis, self.y_axis), _USUAL_AXES.get(space, (0, 1)), strict=True
-            ):
-                axis.offer(dict(enumerate(names)), min(usual, len(names) - 1))
-            self.plot.set_outlines([])
+    def show_settings(self, settings: ExploreSettings, source: Source) -> None:
+        names = dict(enumerate(channel.name for channel in settings.channels_in(source)))
+        for axis, index in zip((self.x_axis, self.y_axis), settings.axes_in(source), strict=True):
+            axis.offer(names, index)
+        if not self.plot.is_drawing:
+            self.plot.set_outlines(list(settings.outlines))
 
-    def drawing(self, space: str) -> Drawing:
-        axes = (self.x_axis.value, self.y_axis.value)
+    def drawing(self, settings: ExploreSettings) -> Drawing:
+        space, axes = settings.space, (self.x_axis.value, self.y_axis.value)
 
-        def draw(raster: Raster, learned: Any) -> Update:
+        def draw(raster: Raster, learned: Learned) -> Update:
             plane = ColorPlane(Features.of(raster, space), *axes)
             picture, box = raster.remember(
                 ("plane", space, axes), partial(plane_picture, raster, plane)
@@ -92,22 +89,27 @@ class PlaneView(Form):
         return draw
 
     def _axes_changed(self) -> None:
-        self.plot.set_outlines([])
-        self.changed.emit()
+        self.edit(axes=(self.x_axis.value, self.y_axis.value))
+
+    def _lassoed(self) -> None:
+        self.edit(outlines=tuple(self.plot.outlines))
 
 
 class HistogramsView(Form):
+    """One for each channel."""
+
     def __init__(self) -> None:
         super().__init__()
         self._list = self.add("list", None, column())
         self.plots: list[tuple[Text, Histogram]] = []
 
-    def drawing(self, space: str) -> Drawing:
+    def drawing(self, settings: ExploreSettings) -> Drawing:
+        space = settings.space
         return lambda raster, _: partial(
             self._show, Features.of(raster, space), channel_histograms(raster, space)
         )
 
-    def _show(self, features: Features, histograms: Any) -> None:
+    def _show(self, features: Features, histograms: Sequence[tuple[Array, Array]]) -> None:
         while len(self.plots) < min(len(histograms), _MOST_HISTOGRAMS):
             self.plots.append(
                 (Text(small=True), Histogram("Heights are the square root of the counts.", 72))
@@ -121,7 +123,9 @@ class HistogramsView(Form):
 
 
 class ChromaticityView(Form):
-    def __init__(self, viewer: Any, source: Callable[[], Source | None]) -> None:
+    """The CIE diagram, with the mix of two lights."""
+
+    def __init__(self, viewer: ViewerModel, source: Callable[[], Source | None]) -> None:
         super().__init__()
         self.plot = self.add("plot", None, ChromaticityPlot())
         self.lights = [Swatch(None, empty="None yet") for _ in range(2)]
@@ -130,17 +134,22 @@ class ChromaticityView(Form):
             ("Mix", "with"), self.lights, self.eyedroppers, strict=True
         ):
             self.add(title, title, row(light, eyedropper), "One of two colors to add up as lights.")
-            light.changed.connect(self._announce)
+            light.changed.connect(self._lights_chosen)
             eyedropper.picked.connect(partial(_set_color, light))
         self.mix = self.add("result", None, Text())
 
-    def drawing(self, space: str) -> Drawing:
-        chosen = [light.value for light in self.lights]
+    def _lights_chosen(self) -> None:
+        self.edit(lights=[light.value for light in self.lights])
 
-        def draw(raster: Raster, _: Any) -> Update:
+    def drawing(self, settings: ExploreSettings) -> Drawing:
+        chosen = [color for color in settings.lights if color]
+        for light, color in zip(self.lights, settings.lights, strict=True):
+            light.put(color)
+
+        def draw(raster: Raster, _: Learned) -> Update:
             plane = ColorPlane(Features.of(as_raster(raster, "rgb"), "xyy"), 0, 1)
             picture = raster.remember("xy", partial(plane_picture, raster, plane, self.plot.BOX))
-            mix = None if None in chosen else _mixed(chosen)
+            mix = None if len(chosen) < 2 else _mixed(chosen)
 
             def show() -> None:
                 self.plot.show_picture(*picture)
@@ -176,7 +185,7 @@ def _mixed(colors: Sequence[str]) -> tuple[Array, str]:
 def probe_text(raster: Raster, stored: Array) -> str:
     """A pixel's values in several spaces."""
 
-    def line(title: str, values: Any) -> str:
+    def line(title: str, values: Iterable[float]) -> str:
         return f"{title:<6}" + "".join(f"{value:>8.4g}" for value in values)
 
     if raster.kind != "rgb" or not np.isfinite(stored).all():

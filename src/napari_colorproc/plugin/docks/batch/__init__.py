@@ -1,0 +1,1 @@
+"""The Batch dock: a recipe on a folder."""

@@ -1,0 +1,1 @@
+"""The Measure dock: numbers for a paper."""

@@ -1,0 +1,1 @@
+"""The Stains dock: color deconvolution."""
