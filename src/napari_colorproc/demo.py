@@ -8,13 +8,12 @@ import numpy as np
 from napari_colorproc.batch.run import BatchReport, run_batch
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.io.images import read_image
-from napari_colorproc.operations.segmentation.fit import fit_color_model
+from napari_colorproc.operations.segmentation.fit import train_color_model
 from napari_colorproc.operations.segmentation.segment import segment
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.regions.region import Region, Stroke
 
 SMOOTHING = 1.0
-METHOD = "mixture"
 EXAMPLES = {
     "Nuclei": [
         (278, 294, 6),
@@ -55,7 +54,7 @@ def example_regions() -> list[Region]:
 def run_without_viewer(out: Path) -> BatchReport:
     """Write the mask, an overlay and the table that the viewer's demonstration would give."""
     path = sample_path("ihc.png")
-    model = fit_color_model(read_image(path).data, example_regions(), method=METHOD)
+    model = train_color_model([(read_image(path), example_regions())])
     report = run_batch(Recipe().then(segment, model=model, smoothing=SMOOTHING), path, out)
     if report.failed:
         raise ColorProcError(report.failed.popitem()[1])

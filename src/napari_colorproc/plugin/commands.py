@@ -11,9 +11,9 @@ progress bar, and gives an empty list if it is cancelled.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import ParamSpec
 
 import napari
 import numpy as np
@@ -22,7 +22,6 @@ from napari.types import LayerDataTuple
 
 from napari_colorproc.core.declare import declaration_of
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.operations.adjust.balance import white_balance
 from napari_colorproc.operations.adjust.histograms import equalize
 from napari_colorproc.operations.convert import convert, to_gray
@@ -38,15 +37,15 @@ from napari_colorproc.operations.segmentation.ranges import threshold_channel
 from napari_colorproc.operations.segmentation.segment import segment, slice_colors
 from napari_colorproc.operations.stains.separate import best_preset, separate_stains
 from napari_colorproc.plugin.background.waiting import keeping_napari_responsive
+from napari_colorproc.plugin.examples.book import ExampleBook
 from napari_colorproc.plugin.layers.channels import space_of_channels, splitting
-from napari_colorproc.plugin.layers.classes import drawn_color, fit_marked, marked_by
-from napari_colorproc.plugin.layers.colormaps import colormap_layers
-from napari_colorproc.plugin.layers.geometry import unwrapped
+from napari_colorproc.plugin.layers.geometry import Keywords, unwrapped
 from napari_colorproc.plugin.layers.marks import Marks, can_mark
-from napari_colorproc.plugin.layers.measuring import Subject
+from napari_colorproc.plugin.layers.measuring import Measured
 from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.results import layer_data, with_free_names
 from napari_colorproc.plugin.layers.source import Source
+from napari_colorproc.plugin.layers.visibility import is_result, layer_id, originals_of
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.steps import Step, run_steps
 from napari_colorproc.spaces import SPACES
@@ -71,6 +70,38 @@ __all__ = [
 ]
 
 
+P = ParamSpec("P")
+
+
+def _command(function: Callable[P, list[LayerDataTuple]]) -> Callable[P, list[LayerDataTuple]]:
+    """A menu passes the selected layer, which is often the last result. If that cannot serve,
+    the image that it was made from does."""
+
+    @wraps(function)
+    def run(*args: P.args, **kwargs: P.kwargs) -> list[LayerDataTuple]:
+        try:
+            return function(*args, **kwargs)
+        except ColorProcError:
+            viewer, given = (
+                unwrapped(napari.current_viewer()),
+                args[0] if args else kwargs.get("image"),
+            )
+            active = None if viewer is None else viewer.layers.selection.active
+            if (
+                viewer is None
+                or active is None
+                or unwrapped(given) is not active
+                or not is_result(active)
+            ):
+                raise
+            if not (originals := originals_of(viewer, active)):
+                raise
+        again: Callable[..., list[LayerDataTuple]] = function
+        return again(originals, *args[1:], **{k: v for k, v in kwargs.items() if k != "image"})
+
+    return keeping_napari_responsive(run)
+
+
 def _named(layers: Sequence[LayerDataTuple]) -> list[LayerDataTuple]:
     viewer = napari.current_viewer()
     return with_free_names(
@@ -82,7 +113,7 @@ def _run(source: Source, plan: Plan) -> list[LayerDataTuple]:
     return _named(plan.fitted(source.raster).layers(source))
 
 
-def _source(image: Any, options: dict[str, Any]) -> Source:
+def _source(image: Layer | Sequence[Layer], options: Keywords) -> Source:
     """Takes the keywords that say how to read the image out of `options`."""
     options |= options.pop("options", {})  # which is how napari's menus pass no keywords
     reading = {
@@ -92,12 +123,12 @@ def _source(image: Any, options: dict[str, Any]) -> Source:
 
 
 def _one_step(
-    image: Any, function: Callable[..., Any], name: str, options: dict[str, Any]
+    image: Layer | Sequence[Layer], function: Callable[..., object], name: str, options: Keywords
 ) -> list[LayerDataTuple]:
     return _run(_source(image, options), Plan([Step.of(function, **options)], name))
 
 
-def _marks(layer: Any) -> Marks:
+def _marks(layer: Layer) -> Marks:
     if not can_mark(layer := unwrapped(layer)):
         raise ColorProcError(
             f"{getattr(layer, 'name', 'This')} is not a Shapes, Points or Labels layer."
@@ -105,29 +136,30 @@ def _marks(layer: Any) -> Marks:
     return Marks(layer, napari.current_viewer(), pinned=True)
 
 
-def _model(source: Source, samples: Any, method: str, space: str | None) -> ColorModel:
-    marks = list(map(_marks, samples if isinstance(samples, Sequence) else [samples]))
-    colors = [drawn_color(m.layer) or LabelClass.numbered(n).color for n, m in enumerate(marks, 1)]
-    marked = marked_by(
-        source, [(m.layer, m.areas(source), c, {}) for m, c in zip(marks, colors, strict=True)]
-    )()
+def _model(
+    source: Source, samples: Layer | Sequence[Layer], method: str, space: str | None
+) -> ColorModel:
+    book = ExampleBook("class")
+    for marks in map(_marks, samples if isinstance(samples, Sequence) else [samples]):
+        book.linked_areas[layer_id(marks.layer)] = marks.areas(source)
+        book.value = book.with_layer(book.value, marks.layer, source, merges=False)
     options = declaration_of(fit_color_model).options
     space = options["space"].validate(space or ("rgb" if source.bare.kind == "rgb" else RAW))
-    model = fit_marked(source.raster, marked, options["method"].validate(method), space)
+    model = book.training(source).model(options["method"].validate(method), space)
     if model is None:
         raise ColorProcError("samples cover no pixel of the image. Draw a few examples on it.")
     return model
 
 
-@keeping_napari_responsive
-def operation_layers(image: Image, operation: str, **options: Any) -> list[LayerDataTuple]:
+@_command
+def operation_layers(image: Image, operation: str, **options: object) -> list[LayerDataTuple]:
     """Run any operation by its name, as the Adjust, Filter and Explore docks do."""
     return _one_step(
         image, find_operation(operation).function, operation.replace("_", " "), options
     )
 
 
-@keeping_napari_responsive
+@_command
 def recipe_layers(image: Image, recipe: Recipe | str | Path) -> list[LayerDataTuple]:
     """Run a recipe, or its file, as the Batch dock does on each image."""
     recipe, source = recipe if isinstance(recipe, Recipe) else Recipe.load(recipe), Source(image)
@@ -145,9 +177,14 @@ def recipe_layers(image: Image, recipe: Recipe | str | Path) -> list[LayerDataTu
     )
 
 
-@keeping_napari_responsive
+@_command
 def segment_layer(
-    image: Image, samples: Any, *, method: str = "mixture", space: str | None = None, **options: Any
+    image: Image,
+    samples: Layer | Sequence[Layer],
+    *,
+    method: str = "mixture",
+    space: str | None = None,
+    **options: object,
 ) -> list[LayerDataTuple]:
     """`segment` by examples: a Shapes or Points layer for each class, or a Labels layer."""
     source = _source(image, options)
@@ -159,9 +196,9 @@ def segment_layer(
     )
 
 
-@keeping_napari_responsive
+@_command
 def slice_layer(
-    image: Image, color: Any, *, method: str = "euclidean", space: str = "rgb", **options: Any
+    image: Image, color: object, *, method: str = "euclidean", space: str = "rgb", **options: object
 ) -> list[LayerDataTuple]:
     """`slice_colors` around a color, or around the examples in a layer."""
     source = _source(image, options)
@@ -173,8 +210,8 @@ def slice_layer(
     return _run(source, Plan([Step.of(slice_colors, model=model, **options)], "sliced"))
 
 
-@keeping_napari_responsive
-def threshold_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
+@_command
+def threshold_layer(image: Image, **options: object) -> list[LayerDataTuple]:
     """`threshold_channel`, by default with Otsu's threshold on Cb, or on a gray image's values."""
     source = _source(image, options)
     usual = {"channel": "Cb", "space": "ycbcr"} if source.bare.kind == "rgb" else {"space": RAW}
@@ -187,15 +224,15 @@ def threshold_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
     )
 
 
-@keeping_napari_responsive
-def split_channels(image: Image, space: str = "lab", **options: Any) -> list[LayerDataTuple]:
+@_command
+def split_channels(image: Image, space: str = "lab", **options: object) -> list[LayerDataTuple]:
     """`convert`, with a layer for each channel."""
     space = declaration_of(convert).options["space"].validate(space)
     return _run(_source(image, options), Plan(splitting(space, **options), SPACES[space].title))
 
 
-@keeping_napari_responsive
-def merge_channels(layers: Sequence[Any], space: str | None = None) -> list[LayerDataTuple]:
+@_command
+def merge_channels(layers: Sequence[Layer], space: str | None = None) -> list[LayerDataTuple]:
     """`convert` channel layers to RGB. By default they are in the space they were split into."""
     source = Source(layers)
     known, illuminant = space_of_channels(source) or ("rgb", "D65")
@@ -207,15 +244,15 @@ def merge_channels(layers: Sequence[Any], space: str | None = None) -> list[Laye
     )
 
 
-@keeping_napari_responsive
-def gray_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
+@_command
+def gray_layer(image: Image, **options: object) -> list[LayerDataTuple]:
     """`to_gray`."""
     return _one_step(image, to_gray, "gray", options)
 
 
-@keeping_napari_responsive
+@_command
 def pseudocolor_layer(
-    image: Image, lut: Any = "viridis", *, bake: bool = False, **options: Any
+    image: Image, lut: object = "viridis", *, bake: bool = False, **options: object
 ) -> list[LayerDataTuple]:
     """`pseudocolor`, as a colormap on the same values, or with `bake` as an RGB layer."""
     source = _source(image, options)
@@ -228,45 +265,45 @@ def pseudocolor_layer(
         Plan(
             steps,
             "pseudocolor",
-            to_layers=None if bake else partial(colormap_layers, "pseudocolor"),
+            as_colormap=not bake,
         ),
     )
 
 
-@keeping_napari_responsive
-def composite_layers(layers: Sequence[Any], **options: Any) -> list[LayerDataTuple]:
+@_command
+def composite_layers(layers: Sequence[Layer], **options: object) -> list[LayerDataTuple]:
     """`composite` of several layers, or of one with a channel axis."""
     return _one_step(layers, composite, "composite", options)
 
 
-@keeping_napari_responsive
-def quantize_layer(image: Image, colors: int = 16, **options: Any) -> list[LayerDataTuple]:
+@_command
+def quantize_layer(image: Image, colors: int = 16, **options: object) -> list[LayerDataTuple]:
     """`quantize`, by default to a Labels layer in the palette's colors."""
     return _one_step(
         image, quantize, f"{colors} colors", {"colors": colors, "output": "labels"} | options
     )
 
 
-@keeping_napari_responsive
-def white_balance_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
+@_command
+def white_balance_layer(image: Image, **options: object) -> list[LayerDataTuple]:
     """`white_balance`."""
     return _one_step(image, white_balance, "balanced", options)
 
 
-@keeping_napari_responsive
-def equalize_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
+@_command
+def equalize_layer(image: Image, **options: object) -> list[LayerDataTuple]:
     """`equalize`."""
     return _one_step(image, equalize, "equalized", options)
 
 
-@keeping_napari_responsive
-def edges_layer(image: Image, **options: Any) -> list[LayerDataTuple]:
+@_command
+def edges_layer(image: Image, **options: object) -> list[LayerDataTuple]:
     """`color_gradient`."""
     return _one_step(image, color_gradient, "edges", options)
 
 
-@keeping_napari_responsive
-def stain_layers(image: Image, **options: Any) -> list[LayerDataTuple]:
+@_command
+def stain_layers(image: Image, **options: object) -> list[LayerDataTuple]:
     """`separate_stains`, by default with H&E or H-DAB, whichever fits better."""
     source = _source(image, options)
     if "stains" not in options:
@@ -274,14 +311,16 @@ def stain_layers(image: Image, **options: Any) -> list[LayerDataTuple]:
     return _run(source, Plan([Step.of(separate_stains, **options)], "density"))
 
 
-@keeping_napari_responsive
-def measure_layer(image: Image, marks: Any = None, **options: Any) -> list[LayerDataTuple]:
+@_command
+def measure_layer(
+    image: Image, marks: Layer | None = None, **options: object
+) -> list[LayerDataTuple]:
     """`measure` a Labels or Shapes layer: a point at each row's center, with it as features."""
     source = _source(image, options)
     options = {"space": "rgb" if source.bare.kind == "rgb" else RAW, "per_plane": True} | options
     rows = [
         row
-        for row in Subject.of(None if marks is None else _marks(marks), source).measure(
+        for row in Measured.of(None if marks is None else _marks(marks), source).measure(
             source, source.raster, **options
         )
         if row["pixels"]

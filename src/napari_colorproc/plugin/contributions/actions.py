@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import napari
+from napari.types import LayerDataTuple
 from napari.utils.notifications import show_error, show_info
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QProgressDialog
@@ -22,7 +22,7 @@ from napari_colorproc.plugin.layers.results import add_layers
 from napari_colorproc.plugin.layers.source import source_in_use
 from napari_colorproc.plugin.widgets import basics
 
-_running: dict[Worker, Any] = {}
+_running: dict[Worker, QProgressDialog] = {}
 """With their dialogs, which nothing else keeps alive if no window is active."""
 
 
@@ -60,7 +60,9 @@ def _saying_problems(action: Callable[[], object]) -> None:
         show_error(str(error))
 
 
-def _open(viewer: napari.Viewer, path: str | None, read: Callable[[str], Any]) -> None:
+def _open(
+    viewer: napari.Viewer, path: str | None, read: Callable[[str], list[LayerDataTuple]]
+) -> None:
     def job(path: str) -> Iterator[Update]:
         yield partial(add_layers, unwrapped(viewer), read(path))
 
@@ -91,7 +93,8 @@ def import_regions(viewer: napari.Viewer) -> None:
 
 def save_layer(viewer: napari.Viewer) -> None:
     def save() -> None:
-        layer = unwrapped(viewer).layers.selection.active
+        if (layer := unwrapped(viewer).layers.selection.active) is None:
+            raise ColorProcError("Select the one layer to save.")
         (raster, calibration), history = stored_raster(layer), History.of(layer)
 
         def job(path: str) -> Iterator[Update]:

@@ -1,28 +1,27 @@
 """The demonstration in napari."""
 
-from typing import Any
-
 import napari
+from napari.components import ViewerModel
 
 from napari_colorproc import demo
-from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.plugin.contributions.samples import stained_tissue
-from napari_colorproc.plugin.docks.frame.panel import open_dock
-from napari_colorproc.plugin.layers.drawing import add_shapes
+from napari_colorproc.plugin.docks.frame.registry import open_dock
+from napari_colorproc.plugin.docks.segment.view import SegmentDock
 from napari_colorproc.plugin.layers.results import add_layers
 from napari_colorproc.plugin.layers.source import Source
 
 
-def set_up_demo(viewer: Any) -> Any:
-    """Add the picture and its example regions, and give the Segment dock."""
+def set_up_demo(viewer: ViewerModel) -> SegmentDock:
+    """Add the picture and its examples, and give the Segment dock."""
     source = Source(add_layers(viewer, stained_tissue()))
-    for number, region in enumerate(demo.example_regions(), start=1):
-        add_shapes(
-            viewer, source, region.class_name, LabelClass.numbered(number).color, "class", [region]
-        )
-    dock = open_dock(viewer, "Segment")
-    dock.pages.current()["method"].value = demo.METHOD
-    dock.form["smoothing"].value = demo.SMOOTHING
+    dock: SegmentDock = open_dock(viewer, "Segment")
+    book, image = dock.classes.book, source.image_keys[0]
+    examples, book.sources[image] = book.value, source
+    for region in demo.example_regions():
+        looks = {"name": region.class_name, "background": region.class_name == "Background"}
+        entry = book.new_class(examples, source).model_copy(update=looks)
+        examples = examples.with_class(entry).with_region(image, entry.label, region)
+    book.change(examples)
     return dock
 
 

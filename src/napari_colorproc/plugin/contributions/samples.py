@@ -1,16 +1,16 @@
 """Sample data that needs no download."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 from napari.types import LayerDataTuple
 
+from napari_colorproc.core.windows import Array
 from napari_colorproc.demo import sample_path
 from napari_colorproc.io.images import read_image
 
 
-def _picture(data: Any, name: str, **keywords: Any) -> list[LayerDataTuple]:
+def _picture(data: Array, name: str, **keywords: object) -> list[LayerDataTuple]:
     return [LayerDataTuple((data, {"name": name, "rgb": True} | keywords, "image"))]
 
 
