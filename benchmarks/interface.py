@@ -74,7 +74,7 @@ class Clock:
 
 def with_control(viewer: Any, title: str) -> tuple[Any, Callable[[int], object]]:
     """A dock, and what moves its main control to the nth place."""
-    from napari_colorproc.plugin.docks.frame.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.registry import open_dock
 
     dock = open_dock(viewer, title.split(",")[0])
     if title.startswith("Segment"):
@@ -127,7 +127,7 @@ def stroke_row(strokes: int = 9) -> list[str]:
         frames.clear()
         stroke = np.add(EXAMPLES[0], (2048, 5 * n))
         times.append(
-            clock.run(partial(dock.classes.layers[0].add_rectangles, stroke), lambda: frames)
+            clock.run(partial(viewer.layers["Shapes"].add_rectangles, stroke), lambda: frames)
         )
         whole.append(times[-1] + clock.rest(dock))
     figures = np.median(times), np.median(whole), clock.longest_hold
@@ -145,7 +145,7 @@ def first_use(cache_folder: str) -> list[str]:
     import napari._qt.qt_main_window  # noqa: F401  (a running napari has loaded its own Qt parts)
 
     def open_segment() -> None:
-        from napari_colorproc.plugin.docks.frame.panel import open_dock
+        from napari_colorproc.plugin.docks.frame.registry import open_dock
 
         docks.append(open_dock(viewer, "Segment"))
 
@@ -154,7 +154,7 @@ def first_use(cache_folder: str) -> list[str]:
     ready = clock.run(tuple, lambda: not dock.is_busy and not is_warming_up())
     clock.rest(dock, dock.classes.add_class)
     preview = clock.run(
-        lambda: dock.classes.layers[0].add_rectangles(EXAMPLES[0]), lambda: dock.preview.layer
+        lambda: viewer.layers["Class 1"].add_rectangles(EXAMPLES[0]), lambda: dock.preview.layer
     )
     clock.rest(dock)
     return [f"{opening:.0f}", f"{ready / 1000:.1f}", f"{preview:.0f}", f"{clock.longest_hold:.0f}"]
@@ -162,7 +162,7 @@ def first_use(cache_folder: str) -> list[str]:
 
 def first_preview(path: Path) -> float:
     """Seconds from a region's being drawn on a slide to its preview."""
-    from napari_colorproc.plugin.docks.frame.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.registry import open_dock
     from napari_colorproc.plugin.layers.files import picture_layers
     from napari_colorproc.plugin.layers.results import add_layers
 
@@ -173,7 +173,9 @@ def first_preview(path: Path) -> float:
     clock.rest(dock, dock.classes.add_class)
     region = [[(30_000, 20_000), (31_500, 21_500)]]
     return (
-        clock.run(lambda: dock.classes.layers[0].add_rectangles(region), lambda: dock.preview.layer)
+        clock.run(
+            lambda: viewer.layers["Class 1"].add_rectangles(region), lambda: dock.preview.layer
+        )
         / 1000
     )
 
@@ -202,7 +204,7 @@ def held(viewer: Any) -> np.ndarray:
 
 
 def leak_rows() -> list[list[object]]:
-    from napari_colorproc.plugin.docks.frame.panel import DOCKS, open_dock
+    from napari_colorproc.plugin.docks.frame.registry import DOCKS, open_dock
 
     image, clock, rows = np.ascontiguousarray(large_image()[:768, :1024]), Clock(), []
     for title in ("Segment", "Pseudocolor", "Adjust, curves", "Stains", "Quantize", "Explore"):

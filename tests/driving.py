@@ -2,11 +2,12 @@
 
 import time
 
+import numpy as np
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
-from napari_colorproc.plugin.docks.frame.panel import open_panels
+from napari_colorproc.plugin.docks.frame.registry import open_panels
 
 LEFT, NO_KEYS = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
@@ -41,6 +42,14 @@ def shown(dock):
     words = said(dock)
     assert dock.preview.layer is not None, words
     return dock.preview.layer.data
+
+
+def gesture(dock, places):
+    """What the brush makes of a path through the world's (y, x) places, with no canvas."""
+    brush, point = dock.classes.brush, dock.viewer.dims.point
+    path = [np.array([*point[:-2], *place], float) for place in places]
+    dock.classes._on_gesture(brush.region_of(path, brush.layer, dock.source))
+    settle(dock.viewer)
 
 
 def click(widget):

@@ -14,7 +14,7 @@ def _needs_qt():
 
 
 def _use(viewer, caplog):
-    from napari_colorproc.plugin.docks.frame.panel import open_panels
+    from napari_colorproc.plugin.docks.frame.registry import open_panels
     from tests.driving import settle, wait
 
     yield viewer
@@ -29,7 +29,9 @@ def _use(viewer, caplog):
 def viewer(qapp, caplog):
     """napari's model of a viewer, which needs no OpenGL."""
     from napari.components import ViewerModel
+    from npe2 import PluginManager
 
+    PluginManager.instance().discover()  # as a real viewer does, for the readers
     yield from _use(ViewerModel(), caplog)
 
 
@@ -47,7 +49,7 @@ def window(make_napari_viewer, caplog):
 @pytest.fixture
 def dock(viewer):
     """Opens a dock by its title, and waits for its first result."""
-    from napari_colorproc.plugin.docks.frame.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.registry import open_dock
     from tests.driving import settle
 
     opened = []

@@ -11,7 +11,7 @@ from skimage.measure import label, points_in_poly
 
 import napari_colorproc as cp
 from napari_colorproc.plugin.docks.frame import recipes
-from napari_colorproc.plugin.docks.frame.panel import open_panels
+from napari_colorproc.plugin.docks.frame.registry import open_panels
 from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.solids import solid_layers
 from napari_colorproc.plugin.layers.source import Source
@@ -101,7 +101,7 @@ def test_comparing_two_images(dock, viewer):
     other = viewer.add_image(255 - tissue())
     viewer.add_image(tissue())
     made = dock("Measure")
-    made.task.value, made.other.value = "compare", other
+    made.task.value, made.other.value = "compare", str(other.unique_id)
     settle(viewer)
     assert [row["value"] for row in made.table.rows] == list(
         cp.compare_colors(tissue(), other.data).values()
@@ -125,6 +125,7 @@ def test_stains_from_each_origin(dock, viewer):
     for top in (36, 21):
         click(made.regions.add_button)
         viewer.layers.selection.active.add_rectangles([[(top, 1), (top + 12, 90)]])
+        settle(viewer)
     assert_allclose(applied(made)[1].data, amounts[..., 1], atol=0.04)
     made.origin.value = "estimate"
     layers = applied(made)
@@ -149,7 +150,8 @@ def test_percent_dab_of_the_tissue_is_one_recipe_with_the_same_pixels_everywhere
     (tissue_mask,) = applied(segment)
     density = applied(dock("Stains"))[1]
     segment.picker.choose([density])
-    segment.limit.value, page["invert"].value = (tissue_mask, None), False
+    segment.limit.choose(tissue_mask)
+    page["invert"].value = False
     (positive,) = applied(segment)
     share = positive.data.sum() / tissue_mask.data.sum()
     assert 0.4 < share < 0.8

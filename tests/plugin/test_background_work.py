@@ -11,7 +11,7 @@ import napari_colorproc as cp
 from napari_colorproc.core.threads import CancelledError, raise_if_cancelled, warn
 from napari_colorproc.plugin.background.threads import start_thread
 from napari_colorproc.plugin.background.waiting import keeping_napari_responsive
-from napari_colorproc.plugin.docks.frame.panel import dock_class, open_panels
+from napari_colorproc.plugin.docks.frame.registry import dock_class, open_panels
 from tests.driving import click, settle, wait
 
 

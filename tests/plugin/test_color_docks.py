@@ -34,7 +34,7 @@ def test_convert_splits_and_merges_edited_channels(dock, viewer):
     ]
     assert a.contrast_limits == [-86.2, 98.3]
     assert np.ptp(a.colormap.map(86.2 / 184.5)[0, :3]) < 0.01  # gray at zero
-    made.task.value = "merge"
+    made.form["task"].value = "merge"
     (merged,) = applied(made)
     assert_array_equal(np.rint(255 * merged.data), tissue())
     assert_array_equal(History.of(merged).recipe.run(tissue()), merged.data)
@@ -92,7 +92,7 @@ def test_bands_with_dragged_thresholds_and_their_areas(dock, viewer):
         page.histogram, [(page.histogram.lines[0].value(), 0.5), (35_000, 0.5), (40_000, 0.5)]
     )
     settle(viewer)
-    (cut,) = page.thresholds
+    (cut,) = made.settings.bands.thresholds
     assert cut == pytest.approx(40_000, abs=300)
     page.swatches[0].value = "red"
     assert_array_equal(shown(made)[cut > GRAY], [(255, 0, 0)] * (cut > GRAY).sum())
@@ -264,7 +264,7 @@ def test_matching_another_layer_and_the_compression_figures(dock, viewer):
     viewer.add_image(tissue())
     made = dock("Adjust")
     made.pages.choice.value = "match_histogram"
-    made.pages.current().other.value = other
+    made.pages.current()["other"].value = str(other.unique_id)
     assert_array_equal(shown(made), cp.match_histogram(tissue(), other.data))
     made = dock("Filter")
     made.pages.choice.value = "compress"

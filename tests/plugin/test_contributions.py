@@ -12,7 +12,7 @@ from PIL import Image
 import napari_colorproc as cp
 from napari_colorproc.plugin import commands
 from napari_colorproc.plugin.contributions import actions, samples
-from napari_colorproc.plugin.docks.frame.panel import DOCKS, PLUGIN
+from napari_colorproc.plugin.docks.frame.registry import DOCKS, PLUGIN
 from napari_colorproc.plugin.layers.files import picture_layers
 from napari_colorproc.plugin.layers.results import add_layers
 from napari_colorproc.plugin.widgets import basics
@@ -64,6 +64,12 @@ def test_the_menus_add_layers_and_overwrite_none(window):
         get_app_model().commands.execute_command(command).result()
         assert len(window.layers) > count, command
         wait(0.05)
+    for command in jobs:  # each on whatever the last has left selected
+        count = len(window.layers)
+        get_app_model().commands.execute_command(command).result()
+        assert len(window.layers) > count, command
+        wait(0.05)
+    window.add_points()
     with pytest.raises(cp.ColorProcError, match="not an Image layer"):
         get_app_model().commands.execute_command(jobs[0]).result()
 
@@ -121,7 +127,7 @@ def test_a_misread_layer_is_noticed_and_reloaded(dock, viewer, tmp_path, name):
     click(made.picker.reload_button)
     settle(viewer)
     assert_array_equal(made.picker.layers()[0].data, cp.read_image(tmp_path / name).data)
-    assert (wrong in viewer.layers, made.picker.notice.text()) == (True, "")
+    assert (wrong in viewer.layers, made.picker.notice.text()) == (False, "")
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.gif", "a.tif"])

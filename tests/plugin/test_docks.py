@@ -14,7 +14,7 @@ import napari_colorproc as cp
 from napari_colorproc.operations.registry import all_operations
 from napari_colorproc.plugin.docks.frame import recipes
 from napari_colorproc.plugin.docks.frame.dock import Dock
-from napari_colorproc.plugin.docks.frame.panel import DOCKS, dock_class, open_dock, open_panels
+from napari_colorproc.plugin.docks.frame.registry import DOCKS, dock_class, open_dock, open_panels
 from napari_colorproc.plugin.layers.history import History
 from tests.driving import applied, click, said, settle, shown, wait
 from tests.examples import arguments, input_for, noise, tissue
@@ -28,8 +28,7 @@ def ready(dock, viewer, title):
         viewer.add_shapes([[(74, 70), (82, 78)]])
     made = dock(title)
     if title == "Explore":
-        made.plane.plot.set_outlines([np.array([(0, -30), (20, -30), (9, 5)])])
-        made.refresh()
+        made.edit({"outlines": [[(0, -30), (20, -30), (9, 5)]]})
     return made
 
 
@@ -198,8 +197,8 @@ def test_a_limit_and_the_original_button(dock, viewer):
     viewer.add_image(tissue())
     made = dock("Filter")
     click(made.limit.draw_button)
-    assert said(made) == "Draw a shape on the image in the layer Region."
-    viewer.layers["Region"].add_rectangles([[(9.5, 9.5), (49.5, 59.5)]])
+    assert said(made) == "Draw a shape on the image in the layer ROI."
+    viewer.layers["ROI"].add_rectangles([[(9.5, 9.5), (49.5, 59.5)]])
     expected = tissue()
     expected[10:50, 10:60] = cp.smooth(tissue())[10:50, 10:60]
     assert_array_equal(shown(made), expected)
@@ -251,7 +250,7 @@ def test_saving_the_result_the_recipe_and_the_script(dock, viewer, tmp_path):
     assert (saved.scale, saved.units) == ((0.5, 0.5), ("µm", "µm"))
     made.save_result(tmp_path / "in.png")
     assert "is the image itself" in said(made)
-    dict(made.file_actions())["Copy as Python"]()
+    dict(made.recipe_actions())["Copy as Python"]()
     settle(viewer)
     exec(QApplication.clipboard().text(), found := {})
     assert_array_equal(found["result"], saved.data)

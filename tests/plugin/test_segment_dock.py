@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_colorproc as cp
 from napari_colorproc.plugin.contributions.demo import set_up_demo
-from napari_colorproc.plugin.docks.frame.panel import open_dock
+from napari_colorproc.plugin.docks.frame.registry import open_dock
 from tests.driving import applied, click, drag_in_plot, drag_on_canvas, said, shown, wait
 from tests.examples import hues, strokes, tissue
 
@@ -34,7 +34,6 @@ def test_a_rectangle_drawn_with_the_mouse_selects_its_color_everywhere(window):
     assert said(made).startswith("Click Add class")
     click(made.classes.add_button)
     shapes = window.layers.selection.active
-    assert shapes.mode == "add_polygon_lasso"
     shapes.mode = "add_rectangle"
     drag_on_canvas(window, [(72, 68), (78, 75), (84, 80)])
     (top, left), (bottom, right) = (
@@ -83,8 +82,8 @@ def test_the_result_follows_strokes_deletions_and_the_slider(dock, viewer):
     made = plain(dock("Segment"))
     for _ in range(2):  # the second reuses the empty layer
         click(made.classes.add_button)
-    (first,) = made.classes.layers
-    assert said(made) == "Draw around a few examples on the image."
+    assert (said(made), len(made.classes.rows)) == ("Draw on a few examples in the image.", 1)
+    first = viewer.layers["Class 1"]
     first.add_rectangles([square(74, 70)])
     assert_array_equal(shown(made), mahalanobis_mask(tissue(), strokes() == 1))
     layer = made.preview.layer
@@ -98,7 +97,7 @@ def test_the_result_follows_strokes_deletions_and_the_slider(dock, viewer):
     )
 
     click(made.classes.add_button)
-    second = made.classes.layers[1]
+    second = viewer.layers["Class 2"]
     second.add_rectangles([square(5, 5)])
     assert set(np.unique(shown(made))) == {1, 2}
     made.pages.current().cutoff.value = True
@@ -109,7 +108,7 @@ def test_the_result_follows_strokes_deletions_and_the_slider(dock, viewer):
     assert made.preview.layer is layer
 
 
-def test_names_and_colors_are_shared(dock, viewer):
+def test_a_class_is_renamed_and_the_users_own_layer_is_not(dock, viewer):
     viewer.add_image(tissue())
     shapes = viewer.add_shapes([square(74, 70)], name="Mine", edge_color="red")
     made = dock("Segment")
@@ -119,7 +118,7 @@ def test_names_and_colors_are_shared(dock, viewer):
     row.name.editingFinished.emit()
     row.swatch.value = "blue"
     (result,) = applied(made)
-    assert (shapes.name, shapes.edge_color[0].tolist()) == ("Nuclei", [0, 0, 1, 1])
+    assert (shapes.name, shapes.edge_color[0].tolist()) == ("Mine", [1, 0, 0, 1])
     assert result.get_color(1).tolist() == [0, 0, 1, 1]
     assert result.metadata["colorproc"]["classes"] == [
         {"label": 1, "name": "Nuclei", "color": "#0000ff"}
@@ -145,7 +144,7 @@ def test_problems_are_plain_sentences(dock, viewer):
     viewer.add_image(tissue()[..., 0])
     viewer.add_shapes([square(-50, -50)])
     made = dock("Segment")
-    assert said(made) == "The shapes cover no pixel of this image. Draw them on it."
+    assert said(made) == "The examples cover no pixel of this image. Draw them on it."
     made.pages.current()["method"].value = "delta_e"
     assert "needs a color image" in said(made)
     assert "is gray, but this needs color" in said(dock("Stains"))
@@ -190,7 +189,7 @@ def test_probability_and_where_it_is_unsure(dock, viewer):
     viewer.add_labels(strokes())
     made, trained = dock("Segment"), cp.train_color_model([(tissue(), strokes())])
     made.output.value = "class_probability"
-    expected = cp.class_probability(tissue(), trained, label=3, smoothing=1)
+    expected = cp.class_probability(tissue(), trained, label=1, smoothing=1)
     assert_array_equal(applied(made)[0].data, expected)
     made.output.value = "class_uncertainty"
     assert_array_equal(applied(made)[0].data, cp.class_uncertainty(tissue(), trained, smoothing=1))

@@ -65,7 +65,7 @@ def test_a_reference_layer_is_followed(dock, viewer):
     viewer.add_image(tissue())
     made = dock("Adjust")
     made.pages.choice.value = "match_histogram"
-    made.pages.current().other.value = other
+    made.pages.current()["other"].value = str(other.unique_id)
     shown(made)
     other.data = other.data // 3
     assert_array_equal(shown(made), cp.match_histogram(tissue(), other.data))
@@ -74,7 +74,7 @@ def test_a_reference_layer_is_followed(dock, viewer):
 def test_a_highlight_is_not_in_the_recipe_and_a_comparison_ends_with_its_tab(dock, viewer):
     viewer.add_image(tissue())
     made = dock("Quantize")
-    made.output.value, made.swatches.chosen = "rgb", 2
+    made.edit({"output": "rgb", "highlight": 2})
     made.with_history((found := []).append)
     settle(viewer)
     assert found[0].steps[0].parameters["output"] == "rgb"
