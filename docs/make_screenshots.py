@@ -27,7 +27,7 @@ def shoot(viewer: Any, name: str) -> None:
 
 
 def start_over(viewer: Any, sample: Any) -> None:
-    from napari_colorproc.plugin.docks.frame.panel import open_panels
+    from napari_colorproc.plugin.docks.frame.registry import open_panels
     from napari_colorproc.plugin.layers.results import add_layers
     from tests.driving import wait
 
@@ -40,7 +40,7 @@ def start_over(viewer: Any, sample: Any) -> None:
 
 def segmenting(viewer: Any) -> None:
     from napari_colorproc.plugin.contributions.demo import set_up_demo
-    from napari_colorproc.plugin.docks.frame.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.registry import open_dock
     from tests.driving import applied, drag_in_plot, settle, wait
 
     segment = set_up_demo(viewer)
@@ -60,7 +60,7 @@ def segmenting(viewer: Any) -> None:
 
 
 def dab_share(viewer: Any) -> None:
-    from napari_colorproc.plugin.docks.frame.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.registry import open_dock
     from tests.driving import applied, settle
 
     stains = open_dock(viewer, "Stains")
@@ -71,13 +71,13 @@ def dab_share(viewer: Any) -> None:
     page = segment.pages.current()
     page.channel.value, page["invert"].value = "Y", True
     page.value.value = (208,)
-    page.name.setText("Tissue area")
+    page.edit(name="Tissue area")
     (tissue,) = applied(segment)
     density = applied(open_dock(viewer, "Stains"))[1]
     viewer.window.remove_dock_widget(stains.native)
     open_dock(viewer, "Segment").picker.choose([density])
-    page.name.setText("DAB-positive")
-    page.swatch.value, page["invert"].value, segment.limit.value = "#ff3d71", False, (tissue, None)
+    page.edit(name="DAB-positive", color="#ff3d71", invert=False)
+    segment.limit.choose(tissue)
     tissue.visible = False
     segment.more_section.expand(animate=False)
     shoot(viewer, "dab-positive")
@@ -89,7 +89,7 @@ def dab_share(viewer: Any) -> None:
 
 
 def correcting(viewer: Any) -> None:
-    from napari_colorproc.plugin.docks.frame.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.registry import open_dock
     from tests.driving import applied
 
     adjust = open_dock(viewer, "Adjust")
@@ -102,12 +102,12 @@ def correcting(viewer: Any) -> None:
     shoot(viewer, "quantize")
     open_dock(viewer, "Filter").pages.choice.value = "color_gradient"
     shoot(viewer, "filter")
-    open_dock(viewer, "Convert").channel.value = 1
+    open_dock(viewer, "Convert").form["channel"].value = 1
     shoot(viewer, "convert")
 
 
 def banding(viewer: Any) -> None:
-    from napari_colorproc.plugin.docks.frame.panel import open_dock
+    from napari_colorproc.plugin.docks.frame.registry import open_dock
     from tests.driving import applied
 
     dock = open_dock(viewer, "Pseudocolor")
