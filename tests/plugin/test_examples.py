@@ -268,8 +268,7 @@ def test_a_background_is_clear_and_classes_can_be_outlined(dock, viewer):
     made = dock("Segment")
     draw_class(made, loop(40, 25, 15))
     draw_class(made, loop(40, 75, 15))
-    click(made.classes.rows[2].background)
-    made.classes.rows[2].background.clicked.emit(True)
+    made.classes.rows[2].background.click()
     made.overlay["style"].value = "outlines"
     assert np.flatnonzero(shown(made)[0] == 1).tolist() == [49]
     assert [made.preview.layer.get_color(n)[3] for n in (1, 2)] == [1, 0]

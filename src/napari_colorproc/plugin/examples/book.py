@@ -55,6 +55,8 @@ class ExampleBook(Undoable[Examples]):
         self.sources: dict[str, Source] = {}
         """Each image as it was opened, where that is known, and else as it was drawn on."""
         self.shown: dict[int, Shown] = {}
+        self.has_trail = False
+        """Whether a brush is down. Its trail is in a layer, where no dock may read it."""
         self.linked: dict[str, Layer] = {}
         self.linked_areas: dict[str, Callable[[int | None], Area]] = {}
         """What each linked layer marked when its image was last seen."""

@@ -1,12 +1,13 @@
 """`Brush`: drawing on a class's layer with the mouse, with no change of tool."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Shapes
 
 from napari_colorproc.core.windows import Array
+from napari_colorproc.plugin.examples.book import ExampleBook
 from napari_colorproc.plugin.examples.gestures import as_shape
 from napari_colorproc.plugin.layers.geometry import MouseEvent, position_in
 from napari_colorproc.plugin.layers.marks import Marks
@@ -21,14 +22,17 @@ _TRAIL_STEP = 6
 class Brush:
     """While it has a layer, a left drag there draws and does not pan."""
 
-    def __init__(self, viewer: ViewerModel, drawn: Callable[[Region], object]) -> None:
+    def __init__(
+        self, viewer: ViewerModel, book: ExampleBook, drawn: Callable[[Region], object]
+    ) -> None:
         """`drawn` is given each finished gesture, in the pixels of the brush's source."""
-        self._viewer, self._drawn = viewer, drawn
+        self._viewer, self._book, self._drawn = viewer, book, drawn
         self.layer: Shapes | None = None
         self._source: Source | None = None
+        self._drag: Generator[None, None, None] | None = None
         self.size = 12
         """Its width, in pixels of the screen."""
-        self.is_down = self.is_panning = False
+        self.is_panning = False
 
     def put_on(self, layer: Shapes, source: Source) -> None:
         if layer is not self.layer:
@@ -41,6 +45,8 @@ class Brush:
     def lift(self) -> None:
         layer, self.layer, self._source = self.layer, None, None
         if layer is not None:
+            if self._drag is not None:
+                self._drag.close()  # no release may ever come
             layer.mouse_drag_callbacks[:] = [
                 c for c in layer.mouse_drag_callbacks if c != self._on_drag
             ]
@@ -54,7 +60,13 @@ class Brush:
             moves = is_panning or self._viewer.dims.ndisplay != 2
             self.layer.mouse_pan, self.layer.cursor = moves, "standard" if moves else "cross"
 
-    def _on_drag(self, layer: Shapes, event: MouseEvent) -> Iterator[None]:
+    def _on_drag(self, layer: Shapes, event: MouseEvent) -> Generator[None, None, None]:
+        if self._drag is not None:
+            self._drag.close()
+        self._drag = self._follow_mouse(layer, event)
+        return self._drag
+
+    def _follow_mouse(self, layer: Shapes, event: MouseEvent) -> Generator[None, None, None]:
         source = self._source
         if (
             source is None
@@ -65,7 +77,7 @@ class Brush:
             return
         path = [np.array(event.position)]
         trail_end, zoom = path[0], self._viewer.scene.camera.zoom
-        self.is_down = True
+        self._book.has_trail = True
         try:
             yield
             while event.type == "mouse_move":
@@ -75,7 +87,11 @@ class Brush:
                     trail_end = path[-1]
                 yield
         finally:
-            self.is_down = False
+            self._book.has_trail = False
+            for shown in self._book.shown.values():
+                if shown.layer is layer:
+                    shown.contents = None
+        self._drag = None
         self._drawn(self.region_of(path, layer, source) if layer is self.layer else Region())
 
     def region_of(self, path: Sequence[Array], layer: Shapes, source: Source) -> Region:

@@ -63,7 +63,7 @@ class ExampleLayers:
             gone = [label for label in book.shown if book.value.find(label) is None]
             remove_layers(viewer, [book.shown.pop(label).layer for label in gone])
             if source is None:
-                for shown in book.shown.values():
+                for shown in [own for own in book.shown.values() if own.layer.visible]:
                     shown.layer.visible, shown.is_put_away = False, True
             else:
                 for entry in book.value.classes:
@@ -188,7 +188,9 @@ class ExampleLayers:
             recolor(layer, entry.color)
             layer.name = entry.name
         if is_wanted or shown.image != image or shown.is_put_away:
-            layer.visible, shown.is_put_away = True, False
+            shown.is_put_away = False
+            if not layer.visible:  # even setting it again makes napari rebuild its scene
+                layer.visible = True
         shown.entry, shown.name, shown.image, shown.source = entry, layer.name, image, source
         top = max(map(viewer.layers.index, pictures(viewer)), default=-1)
         if viewer.layers.index(layer) < top:

@@ -44,7 +44,7 @@ class ClassList(QWidget):
         super().__init__()
         self._viewer, self.book, self._picker = viewer, book, picker
         self._layers = ExampleLayers(viewer, book, self._on_layer_edit, self.follow_soon)
-        self.brush = Brush(viewer, self._on_gesture)
+        self.brush = Brush(viewer, book, self._on_gesture)
         self.active: int | None = None
         """The label that is being drawn."""
         self.may_draw: Callable[[], bool] = lambda: True
@@ -111,7 +111,7 @@ class ClassList(QWidget):
 
     def current_book(self) -> ExampleBook:
         """With all that the user has done to its layers."""
-        if self._is_used and not self.brush.is_down:
+        if self._is_used and not self.book.has_trail:
             self._layers.read(self._picker.source_or_none())
         return self.book
 
@@ -123,6 +123,8 @@ class ClassList(QWidget):
 
     def set_in_front(self, is_in_front: bool) -> None:
         self._is_in_front = is_in_front
+        if not is_in_front:
+            self.brush.lift()
         self.follow()
 
     def show_given(self, classes: Sequence[LabelClass]) -> None:
@@ -140,7 +142,7 @@ class ClassList(QWidget):
 
     def follow(self) -> None:
         """Bring the layers, the brush and the rows in step with the book and the image."""
-        if self._is_released or self.brush.is_down:
+        if self._is_released or self.book.has_trail:
             return
         source = self._picker.source_or_none()
         if self._is_in_front:
@@ -187,6 +189,7 @@ class ClassList(QWidget):
             entry = self.book.new_class(examples, source)
             self.book.change(examples.with_class(entry))
         self.draw(entry.label)
+        self._show_rows()
         self.rows[entry.label].ask_for_name()
 
     def draw(self, label: int) -> None:
@@ -197,6 +200,8 @@ class ClassList(QWidget):
             return
         classes = self.current_book().value.classes
         label = next((entry.label for entry in classes if entry.name == names.get(label)), label)
+        if self.book.value.find(label) is None:  # it was undone a moment ago
+            return
         self._layers.show(source, label)
         layer = self.book.shown[label].layer
         self._viewer.layers.selection.active, layer.mode, self.active = layer, "pan_zoom", label
@@ -234,9 +239,6 @@ class ClassList(QWidget):
 
     def _on_gesture(self, gesture: Region) -> None:
         source, label, examples = self._picker.source_or_none(), self.active, self.book.value
-        for shown in self.book.shown.values():
-            if shown.entry.label == label:
-                shown.contents = None  # the trail is in it
         if source is not None and label is not None and gesture.shapes:
             image, size = self._layers.remember(source), source.bare.shape
             if not gesture.bounds(size, source.bare.downsample(0)):
@@ -255,7 +257,7 @@ class ClassList(QWidget):
         self.follow()
 
     def _draw_nth(self, number: int) -> None:
-        if number <= len(self.rows) and not self.brush.is_down:
+        if number <= len(self.rows) and not self.book.has_trail:
             self.draw(list(self.rows)[number - 1])
 
     def _set_size(self, size: int) -> None:
@@ -299,7 +301,7 @@ class ClassList(QWidget):
         self.changed.emit()
 
     def _on_layer_edit(self) -> None:
-        if not self.brush.is_down:
+        if not self.book.has_trail:
             self.follow_soon()
             self.changed.emit()
 

@@ -69,14 +69,14 @@ class ClassRow(QFrame):
         self.name.setFocus()
         self.name.selectAll()
 
-    def _on_draw(self, is_down: bool) -> None:
-        self.draw_toggled.emit(self._label, is_down)
+    def _on_draw(self) -> None:
+        self.draw_toggled.emit(self._label, self.draw_button.isChecked())
 
     def _on_color(self, color: str) -> None:
         self.described.emit(self._label, {"color": color})
 
-    def _on_background(self, is_background: bool) -> None:
-        self.described.emit(self._label, {"background": is_background})
+    def _on_background(self) -> None:
+        self.described.emit(self._label, {"background": self.background.isChecked()})
 
     def _on_name(self) -> None:
         self.name.setModified(False)
