@@ -122,13 +122,11 @@ def stroke_row(strokes: int = 9) -> list[str]:
     dock, _ = with_control(viewer, "Segment, two classes")
     clock.run(tuple, lambda: not dock.is_busy and not is_warming_up())
     dock.preview.layer.events.data.connect(lambda: frames.append(1))
-    clock, whole = Clock(), []
+    clock, whole, shapes = Clock(), [], viewer.layers[-1]
     for n in range(strokes):
         frames.clear()
         stroke = np.add(EXAMPLES[0], (2048, 5 * n))
-        times.append(
-            clock.run(partial(viewer.layers["Shapes"].add_rectangles, stroke), lambda: frames)
-        )
+        times.append(clock.run(partial(shapes.add_rectangles, stroke), lambda: frames))
         whole.append(times[-1] + clock.rest(dock))
     figures = np.median(times), np.median(whole), clock.longest_hold
     return ["Segment, a new stroke", *(f"{figure:.0f}" for figure in figures)]
