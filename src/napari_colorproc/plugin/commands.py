@@ -13,7 +13,7 @@ progress bar, and gives an empty list if it is cancelled.
 from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
-from typing import ParamSpec
+from typing import Any, ParamSpec
 
 import napari
 import numpy as np
@@ -228,7 +228,8 @@ def threshold_layer(image: Image, **options: object) -> list[LayerDataTuple]:
 def split_channels(image: Image, space: str = "lab", **options: object) -> list[LayerDataTuple]:
     """`convert`, with a layer for each channel."""
     space = declaration_of(convert).options["space"].validate(space)
-    return _run(_source(image, options), Plan(splitting(space, **options), SPACES[space].title))
+    source, rest = _source(image, options), dict[str, Any](options)
+    return _run(source, Plan(splitting(space, **rest), SPACES[space].title))
 
 
 @_command
