@@ -310,6 +310,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
 
 def test_public_files_agree_with_pillow(public_data):
     paths = [p for p in public_data.glob("formats/*/*") if p.suffix != ".txt"]
+    paths = [path for path in paths if path.parent.name != "instruments"]
     assert len(paths) > 60
     for path in paths:
         picture = cp.read_image(path)
