@@ -21,6 +21,7 @@ _EYES = np.array(
         [(0.367, 0.861, -0.228), (0.280, 0.673, 0.047), (-0.012, 0.043, 0.969)],
     ]
 )
+_OPACITY = 0.4
 _PREFERENCE = 1.0
 """Each place further down the palette costs so much ΔE."""
 
@@ -28,20 +29,26 @@ _PREFERENCE = 1.0
 def standing_out(source: Source | None, taken: Sequence[str] = ()) -> str:
     """The palette's color that is farthest from the image's usual colors and from those taken."""
     free = [color for color in PALETTE if color not in taken] or list(PALETTE)
-    candidates = _as_seen(np.array([parse_color(color) for color in free]))
-
-    def distances(colors: Array) -> Array:
-        return np.linalg.norm(candidates[:, :, None] - _as_seen(colors)[:, None], axis=-1).min(
-            axis=0
-        )
+    candidates = np.array([parse_color(color) for color in free])
 
     scores = np.full(len(free), 60.0)
     if source is not None and len(usual := _glance(source)):
-        scores = np.minimum(scores, np.quantile(distances(usual), 0.1, axis=1))
+        scores = np.minimum(scores, np.quantile(_distances(candidates, usual), 0.1, axis=1))
+        # A fill is seen mixed with what it covers: cyan over an orange lesion is a leaf's green.
+        under = usual[:: 1 + len(usual) // 48]
+        mixed = _OPACITY * candidates[:, None] + (1 - _OPACITY) * under
+        apart = np.quantile(_distances(mixed.reshape(-1, 3), under), 0.1, axis=1)
+        scores = np.minimum(scores, apart.reshape(len(free), -1).min(axis=1) / _OPACITY)
     if taken:
-        others = distances(np.array([parse_color(color) for color in taken]))
+        others = _distances(candidates, np.array([parse_color(color) for color in taken]))
         scores = np.minimum(scores, 0.7 * others.min(axis=1))
     return free[int(np.argmax(scores - _PREFERENCE * np.arange(len(free))))]
+
+
+def _distances(first: Array, second: Array) -> Array:
+    """The ΔE between each pair, to the eye that sees the least."""
+    steps = _as_seen(first)[:, :, None] - _as_seen(second)[:, None]
+    return np.linalg.norm(steps, axis=-1).min(axis=0)
 
 
 def _as_seen(colors: Array) -> Array:

@@ -28,6 +28,9 @@ class Undoable(Generic[T]):
             self.past = [*self.past[-_MOST_STEPS:], (next(_clock), self.value)]
         self.value, self.future, self._last = value, [], (gesture, now)
 
+    def forget(self) -> None:
+        self.past, self.future, self._last = [], [], (None, 0)
+
     def step(self, *, back: bool) -> None:
         source, target = (self.past, self.future) if back else (self.future, self.past)
         target.append((next(_clock), self.value))

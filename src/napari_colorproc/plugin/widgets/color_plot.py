@@ -16,6 +16,8 @@ from napari_colorproc.spaces.cie import PRIMARIES, WHITES
 
 
 class _DensityPlot(Plot):
+    """How many pixels have each pair of values, as a picture."""
+
     def __init__(self, tooltip: str) -> None:
         super().__init__(290, tooltip, left_axis=True)
         self.getPlotItem().getAxis("left").setWidth(44)
@@ -44,6 +46,8 @@ class _DensityPlot(Plot):
 
 
 class ColorPlot(_DensityPlot):
+    """The image's colors in a plane of a color space, where a lasso selects them."""
+
     lassoed = Signal()
 
     def __init__(self) -> None:
@@ -105,6 +109,8 @@ class ColorPlot(_DensityPlot):
 
 
 class ChromaticityPlot(_DensityPlot):
+    """The image's colors on the CIE diagram."""
+
     BOX = np.array([(0.0, 0.0), (0.85, 0.85)])
 
     def __init__(self) -> None:

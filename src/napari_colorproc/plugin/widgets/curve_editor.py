@@ -14,6 +14,8 @@ _LEAST_GAP = 1 / 510
 
 
 class CurveEditor(Plot):
+    """A tone curve whose points are dragged, added and removed."""
+
     edited = Signal()
 
     def __init__(self) -> None:

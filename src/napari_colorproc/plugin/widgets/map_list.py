@@ -37,6 +37,8 @@ class _Maps(QAbstractListModel):
 
 
 class MapList(Field):
+    """The colormaps to choose from, each with its swatch."""
+
     def __init__(self) -> None:
         self.search, self.view = QLineEdit(), QListView()
         super().__init__(column(self.search, self.view))

@@ -2,11 +2,12 @@
 
 from typing import Self
 
-from napari_colorproc.core.legend import find_channel
+from napari_colorproc.core.legend import LabelClass, find_channel
 from napari_colorproc.core.values import Floats
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.segmentation.lasso import select_lasso
 from napari_colorproc.plugin.docks.frame.settings import Inputs, InSpace, Outcome, StepSettings
+from napari_colorproc.plugin.examples.colors import standing_out
 from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.roi import NotYet
 from napari_colorproc.plugin.layers.source import Source
@@ -45,9 +46,11 @@ class ExploreSettings(StepSettings, InSpace):
         channels = axes if self.space == RAW else tuple(names[axis].name for axis in axes)
         options = self.pick("outlines", "space", "invert", "smoothing", "min_size", "fill_holes")
         hint = "Shift adds another outline. Click Apply to keep the selection."
-        return Plan(
-            [Step.of(select_lasso, channels=channels, **options)], "lasso", hint, needs_summary=True
+        color = inputs.source.raster.remember("class color", lambda: standing_out(inputs.source))
+        step = Step.of(select_lasso, channels=channels, **options).changed(
+            classes=(LabelClass(label=1, name="Selected", color=color),)
         )
+        return Plan([step], "lasso", hint, needs_summary=True)
 
     def figures(self, outcome: Outcome) -> str:
         summary = outcome.summary

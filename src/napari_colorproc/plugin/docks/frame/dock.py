@@ -236,7 +236,6 @@ class Dock(ImagePanel[D]):
             summary = Summary.of(source, raster, result, last, known)
             yield partial(self.show_figures, settings.figures(Outcome(inputs, plan.steps, summary)))
             yield partial(self.scope.say, summary.scope)
-        pause(_IDLE)
         self.warm_up(source)
 
     def _show_frame(self, source: Source, frame: Frame, is_whole: bool) -> None:

@@ -99,6 +99,8 @@ class ImagePanel(Panel[S]):
             )
             is_same = self.workspace.last_images.get(self.title) == seen
             self.workspace.last_images[self.title] = seen
+            if not is_same:
+                self._state.forget()  # earlier settings may name channels that this image lacks
             self.adapt_settings(self.settings if is_same else self.for_another_image(source))
             for picker in self._roi_pickers:
                 picker.drop_result_of_another_image()

@@ -93,7 +93,6 @@ class SegmentDock(Dock[SegmentSettings]):
     def warm_up(self, source: Source) -> None:
         raster = source.raster
         for classes in (1, 2) if self.settings.page == "examples" else ():
-            pause(0)
             _compile(raster.kind, raster.alpha, raster.dtype, raster.levels[0].shape[-1], classes)
 
     def release(self) -> None:
@@ -158,6 +157,7 @@ class SlicingDock(SegmentDock):
 def _compile(
     kind: Kind, alpha: bool, dtype: np.dtype[np.generic], stored: int, classes: int
 ) -> None:
+    pause(0.1)  # compiling cannot be cancelled, so it waits for a drag to end
     patch = np.ones((40, 40, stored), dtype)
     patch[20:, :, 0] = 0
     small = Raster((patch,), kind, alpha, 1.0)
