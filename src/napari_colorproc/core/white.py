@@ -66,11 +66,16 @@ def propose_white_level(level: Any) -> float:
     """The likeliest white level of an array with its channels last, from its largest value."""
     if level.dtype == np.uint8:
         return 255.0
-    highest = max((survey(windows.read(level, part))[0] for part in _glances(level)), default=0)
+    highest = highest_value(level)
     if highest <= (FLOAT_OVERSHOOT if level.dtype.kind == "f" else 1):
         return 1.0
     overshoot = 1.1 if level.dtype.kind == "f" else 1.0
     return float(next((white for white in _USUAL_LEVELS if highest <= white * overshoot), highest))
+
+
+def highest_value(level: Any) -> float:
+    """Of a huge or chunked array, that of a sample."""
+    return max((survey(windows.read(level, part))[0] for part in _glances(level)), default=0)
 
 
 def _glances(level: Any) -> list[windows.Window]:

@@ -84,7 +84,7 @@ def _shapes(geometry: dict[str, Any], at: tuple[int, ...]) -> Iterator[Polygon |
             )
 
 
-def write_geojson(path: Path, labels: Raster) -> None:
+def write_geojson(path: Path, labels: Raster, axes: tuple[str, ...]) -> None:
     """An annotation for each class, in each plane. Past 8192 pixels, one for each such square."""
     if labels.kind != "labels" or labels.dtype.kind == "f":
         raise ColorProcError("GeoJSON holds only labels. Save this image as .tif.")

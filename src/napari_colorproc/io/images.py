@@ -3,21 +3,24 @@
 from functools import partial
 from pathlib import Path
 
-from napari_colorproc.io import color_models
+from napari_colorproc.io import channels, color_models, instruments
 from napari_colorproc.io.files import PathLike, reading
 from napari_colorproc.io.ome_zarr import read_ome_zarr
 from napari_colorproc.io.photos import read_photo
 from napari_colorproc.io.picture import Contents, Picture
-from napari_colorproc.io.tiff import is_large_tiff, read_tiff
+from napari_colorproc.io.scenes import Scene, find_scene
+from napari_colorproc.io.tiff import read_tiff
 
 IMAGE_ENDINGS = (
     *(".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".gif", ".webp", ".jp2"),
-    *(".tif", ".tiff", ".btf", ".svs", ".ndpi", ".scn", ".qptiff", ".zarr"),
+    *(".tif", ".tiff", ".btf", ".tf8", ".tf2", ".lsm", ".stk"),
+    *(".svs", ".ndpi", ".scn", ".qptiff", ".zarr"),
+    *instruments.ENDINGS,
 )
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def read_image(path: PathLike, *, convert_profile: bool = False) -> Picture:
+def read_image(path: PathLike, *, convert_profile: bool = False, scene: Scene = None) -> Picture:
     """Open an image file with its true colors, depth, orientation and pixel size.
 
     Reads PNG, JPEG, BMP, GIF, WebP, JPEG 2000, TIFF (ImageJ, OME, GeoTIFF, SVS and other
@@ -30,9 +33,21 @@ def read_image(path: PathLike, *, convert_profile: bool = False) -> Picture:
     convert_profile
         Convert an RGB file that has another color profile to sRGB. By default its stored values
         are kept, and the picture's `notes` name the profile.
+    scene
+        Which of the file's images to read, by its index from 0 or by its name. By default it is
+        the first of the largest, and a note says that there are others.
     """
     with reading(path) as file:
-        contents = _read(file)
+        contents = _read(file, scene)
+        if not contents.scenes:
+            find_scene((file.name,), scene)
+        elif scene is None and len(contents.scenes) > 1:
+            contents.notes.append(
+                f"The file holds {len(contents.scenes)} images (scenes), of which "
+                f'"{contents.scenes[contents.scene]}" was read; scene= chooses another.'
+            )
+        channels.order_by_names(contents)
+        channels.check_depth(contents)
         name = color_models.foreign_profile_name(contents.profile) if contents.is_rgb else None
         if name and contents.profile and convert_profile:
             color_models.convert_levels(
@@ -50,6 +65,8 @@ def read_image(path: PathLike, *, convert_profile: bool = False) -> Picture:
 
 def opens_lazily(path: Path) -> bool:
     """Whether `read_image` would leave the pixels on disk. This reads none."""
+    from napari_colorproc.io.tiff import is_large_tiff
+
     with reading(path):
         return path.is_dir() or (_is_tiff(path) and is_large_tiff(path))
 
@@ -59,9 +76,11 @@ def _is_tiff(path: Path) -> bool:
         return file.read(4) in _TIFF_STARTS
 
 
-def _read(path: Path) -> Contents:
+def _read(path: Path, scene: Scene) -> Contents:
     if path.is_dir():
-        return read_ome_zarr(path)
+        return read_ome_zarr(path, scene)
+    if (contents := instruments.read_instrument_file(path, scene)) is not None:
+        return contents
     if not _is_tiff(path):
         return read_photo(path)
     try:

@@ -12,12 +12,13 @@ from napari_colorproc.core.white import SHALLOW_LEVELS
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.files import reading
 from napari_colorproc.io.picture import Calibration, Contents, check_size
+from napari_colorproc.io.scenes import Scene
 
 RGB_COLORS = ["FF0000", "00FF00", "0000FF"]
 _LEAST_SIDE = 512
 
 
-def read_ome_zarr(path: Path) -> Contents:
+def read_ome_zarr(path: Path, scene: Scene) -> Contents:
     import zarr
 
     if not any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zattrs")):

@@ -1,18 +1,23 @@
 """`Picture`: an image file's pixels, and what the file says about them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import ImageLike, is_lazy
+from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.pixel_size import MICROMETERS, in_micrometers, short_unit
 from napari_colorproc.core.raster import Delivery, Raster
 from napari_colorproc.core.runner import as_result
 from napari_colorproc.core.white import default_white_level, propose_white_level
+from napari_colorproc.core.windows import Array
+
+Sizes: TypeAlias = dict[str, tuple[float, str | None]]
+"""The step and its unit, by the name of the axis."""
 
 MOST_SIDE = 1_000_000
 MOST_VALUES = 10**13
@@ -25,6 +30,8 @@ class Calibration:
     axes: tuple[str, ...]
     scale: tuple[float, ...]
     units: tuple[str | None, ...]
+    translate: tuple[float, ...] = ()
+    """Where the first pixel's center lies, in those units. Empty if the file does not say."""
 
     @classmethod
     def plain(cls, ndim: int) -> "Calibration":
@@ -32,13 +39,18 @@ class Calibration:
         return cls(axes, (1.0,) * ndim, (None,) * ndim)
 
     @classmethod
-    def of(cls, axes: Sequence[str], sizes: dict[str, tuple[float, str | None]]) -> "Calibration":
+    def of(
+        cls, axes: Sequence[str], sizes: Sizes, offsets: Mapping[str, float] | None = None
+    ) -> "Calibration":
+        """Each axis's offset is in the unit of its size."""
         known = [sizes.get(axis, (1.0, None)) for axis in axes]
+        translate = [float((offsets or {}).get(axis, 0)) for axis in axes]
         scale, units = [size for size, _ in known], [short_unit(unit) for _, unit in known]
         if units[-2] in MICROMETERS and units[-1] in MICROMETERS:  # an area needs one unit for both
-            scale[-2] = float(f"{scale[-2] * MICROMETERS[units[-2]] / MICROMETERS[units[-1]]:.15g}")
+            factor = MICROMETERS[units[-2]] / MICROMETERS[units[-1]]
+            scale[-2], translate[-2] = (float(f"{v[-2] * factor:.15g}") for v in (scale, translate))
             units[-2] = units[-1]
-        return cls(tuple(axes), tuple(scale), tuple(units))
+        return cls(tuple(axes), tuple(scale), tuple(units), tuple(translate) * any(translate))
 
     @property
     def pixel_size(self) -> float | None:
@@ -65,6 +77,15 @@ class Contents:
     channel_names: tuple[str, ...] = ()
     profile: bytes | None = None
     notes: list[str] = field(default_factory=list)
+    colormaps: tuple[Array | None, ...] = ()
+    """For each channel, the rows of RGB from 0 to 1 that the file shows it in."""
+    classes: tuple[LabelClass, ...] | None = None
+    """None unless the file is a mask."""
+    scenes: tuple[str, ...] = ()
+    """The names of all of the file's images, of which this is number `scene`."""
+    scene: int = 0
+    stored_dtype: str | None = None
+    """That of the file, where integers became floats so that missing data can be NaN."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +104,23 @@ class Picture:
         proposed from the data.
     scale, units, axes : tuple
         The pixel size, its unit and the name of each axis but the channels. Where the file
-        does not say, the size is 1 and the unit None.
+        does not say, the size is 1 and the unit None. Along "t", the size is the time step.
+    translate : tuple
+        Where the first pixel's center lies, in those units.
     is_rgb : bool
         Whether the channels are red, green, blue and perhaps alpha, and not other bands.
     channel_axis : int or None
         -1, or None for gray.
     channel_names : tuple of str
         The names of the bands, if the file has them.
+    colormaps : tuple
+        For each band, the rows of RGB from 0 to 1 that the file shows it in, or None.
+    classes : tuple of LabelClass, or None
+        The names and colors of a mask's labels. None if the file is not a mask.
+    scenes : tuple of str
+        The names of the file's images, such as a plate's wells. Most files have one.
+    scene : int
+        Which of them this is.
     notes : tuple of str
         What a user should know, such as the name of a color profile that was not applied.
     path : Path
@@ -130,6 +161,26 @@ class Picture:
     @property
     def axes(self) -> tuple[str, ...]:
         return self._contents.calibration.axes
+
+    @property
+    def translate(self) -> tuple[float, ...]:
+        return self._contents.calibration.translate or (0.0,) * len(self.scale)
+
+    @property
+    def colormaps(self) -> tuple[Array | None, ...]:
+        return self._contents.colormaps or (None,) * self._contents.levels[0].shape[-1]
+
+    @property
+    def classes(self) -> tuple[LabelClass, ...] | None:
+        return self._contents.classes
+
+    @property
+    def scenes(self) -> tuple[str, ...]:
+        return self._contents.scenes or (self.path.name,)
+
+    @property
+    def scene(self) -> int:
+        return self._contents.scene
 
     def as_raster(self) -> Raster:
         """Internal: the picture for operations. It reads the file with no dask in between."""

@@ -96,7 +96,7 @@ def save_raster(
         if ending == ".png":
             partial.write_bytes(_encode_png(raster))
         elif ending == ".geojson":
-            write_geojson(partial, raster)
+            write_geojson(partial, raster, calibration.axes)
         else:
             (write_ome_zarr if ending == ".zarr" else write_ome_tiff)(partial, raster, calibration)
 
