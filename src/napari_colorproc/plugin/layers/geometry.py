@@ -13,6 +13,7 @@ from pint import Unit
 from napari_colorproc.core.inputs import ImageLike
 from napari_colorproc.core.pixel_size import short_unit
 from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.io.axes import name_axes
 from napari_colorproc.io.picture import Calibration
 
 T = TypeVar("T")
@@ -101,18 +102,19 @@ class Placement:
         ]
 
     def calibration(self) -> Calibration:
-        """The size of a pixel along each of the image's axes, after the whole transform."""
-        lengths = np.linalg.norm(self.keywords["affine"][:-1, :-1] @ self._linear(), axis=0)
-        sizes = np.delete(lengths, self.copies[0]) if self.copies else lengths
-        plain = Calibration.plain(len(sizes)).axes
-        axes = [
-            n if n in ("t", "z") else p
-            for n, p in zip(self._own("axis_labels"), plain, strict=True)
-        ]
+        """Along each axis, a pixel's size and the first one's place, after the whole transform."""
+        affine = self.keywords["affine"]
+        sizes = np.linalg.norm(affine[:-1, :-1] @ self._linear(), axis=0)
+        origin = mapped(affine, self.keywords["translate"])[0]
+        if self.copies:
+            sizes, origin = (np.delete(values, self.copies[0]) for values in (sizes, origin))
+        units = tuple(map(short_unit, self._own("units")))
+        translate = tuple(np.round(origin, 12).tolist())
         return Calibration(
-            tuple(axes),
+            name_axes(self._own("axis_labels"), units),
             tuple(np.round(sizes, 12).tolist()),
-            tuple(map(short_unit, self._own("units"))),
+            units,
+            translate if any(translate) else (),
         )
 
     def pixel_area(self) -> float:
