@@ -12,7 +12,14 @@ from typing import Any, ParamSpec, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from napari_colorproc.core.errors import from_validation
+from napari_colorproc.core.errors import (
+    ArgumentsError,
+    ColorProcError,
+    describe,
+    describe_unknown,
+    from_validation,
+)
+from napari_colorproc.core.foreign import is_pillow, pillow_in
 from napari_colorproc.core.parameters import Help
 
 P = ParamSpec("P")
@@ -64,6 +71,10 @@ class Parameter:
             return self._adapter.validate_python((value,))[0]
         except ValidationError as error:
             raise from_validation(error, self.name, skip=1) from None
+        except TypeError as error:  # pydantic lets a validator's own pass
+            raise ColorProcError(
+                f"{self.name} cannot be {describe(value)}. {self.description}".strip()
+            ) from error
 
     def to_json(self, value: Any) -> Any:
         return self._adapter.dump_python((self.validate(value),), mode="json")[0]
@@ -90,14 +101,29 @@ class Declaration:
 
         @functools.wraps(function)
         def checked(*args: Any, **kwargs: Any) -> Any:
-            bound = self.signature.bind(*args, **kwargs)
+            bound = self._bind(args, kwargs)
             bound.apply_defaults()
             for name, value in bound.arguments.items():
                 if self.parameters[name].annotation is not Any:
                     bound.arguments[name] = self.parameters[name].validate(value)
+            if (source := bound.arguments.get("source", "rgb")) != "rgb":
+                for name, value in bound.arguments.items():
+                    bound.arguments[name] = pillow_in(source, value) if is_pillow(value) else value
             return function(*bound.args, **bound.kwargs)
 
         self.function = checked
+
+    def _bind(self, args: tuple[object, ...], kwargs: dict[str, object]) -> inspect.BoundArguments:
+        names = self.signature.parameters
+        try:
+            return self.signature.bind(*args, **kwargs)
+        except TypeError as error:
+            if unknown := kwargs.keys() - names.keys():
+                problem = f"the argument {describe_unknown(min(unknown), names)}"
+            else:
+                leading = [p.name for p in names.values() if p.kind is not p.KEYWORD_ONLY]
+                problem = f"{error}. It takes {', '.join(leading)}, and any others by name."
+            raise ArgumentsError(f"In {self.name}, {problem}") from None
 
     @functools.cached_property
     def parameters(self) -> dict[str, Parameter]:

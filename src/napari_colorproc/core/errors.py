@@ -12,8 +12,18 @@ class ColorProcError(ValueError):
     """Bad input. The message names the argument, what was received and what to do."""
 
 
+class ArgumentsError(ColorProcError, TypeError):
+    """A call with a missing or an unknown argument, which Python makes a TypeError."""
+
+
 class ColorProcWarning(UserWarning):
     """A result was computed, but may mislead. The message says why."""
+
+
+def describe(value: object) -> str:
+    """A value as it is quoted in a message: itself if it is short, or else its type."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else f"a {type(value).__name__}"
 
 
 def describe_unknown(name: object, known: Iterable[str]) -> str:
@@ -39,8 +49,5 @@ def from_validation(error: ValidationError, argument: str, skip: int = 0) -> Col
         return ColorProcError(f"{place} is an unknown field. Remove it, or check its spelling.")
     if problem["type"] == "missing":
         return ColorProcError(f"{place} is missing.")
-    received = " ".join(repr(problem["input"]).split())
-    if len(received) > 60:
-        received = f"a {type(problem['input']).__name__}"
     expected = problem["msg"].removeprefix("Input ")
-    return ColorProcError(f"{place} {expected}, but got {received}.")
+    return ColorProcError(f"{place} {expected}, but got {describe(problem['input'])}.")

@@ -1,6 +1,7 @@
 """The array rules: from whatever a caller passes to a `Raster`."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -9,7 +10,16 @@ from typing import Annotated, Any, Literal, Protocol, TypeAlias, runtime_checkab
 import numpy as np
 
 from napari_colorproc.core.areas import Area, MaskArea, Union
-from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.errors import ColorProcError, describe
+from napari_colorproc.core.foreign import (
+    MaskedDelivery,
+    filled,
+    gray_if_colorless,
+    is_masked,
+    is_pillow,
+    pillow_pixels,
+    pillow_values,
+)
 from napari_colorproc.core.parameters import Range
 from napari_colorproc.core.pixel_size import PixelSize, parse_size
 from napari_colorproc.core.raster import Delivery, Raster
@@ -58,10 +68,10 @@ def as_raster(
     """
     image = image.as_raster() if isinstance(image, Described) else image
     if isinstance(image, Raster):
-        raster = image if white_level is None else _with_white(image, white_level, checked=False)
+        raster = image if white_level is None else with_white(image, white_level)
     else:
         raster = _describe(image, needs, channel_axis, channels)
-        raster = _with_white(raster, white_level, checked=needs in _UNIT_NEEDS)
+        raster = with_white(raster, white_level, checked=needs in _UNIT_NEEDS)
     if needs == "rgb":
         _require_color(raster)
     if needs == "gray_or_rgb" and raster.channels not in (1, 3):
@@ -85,7 +95,7 @@ def with_pixel_size(raster: Raster, size: PixelSize) -> Raster:
 
 def describe_image(image: ImageLike, channel_axis: int | None = -1) -> Raster:
     """An image for which nothing is needed yet, not even a white level."""
-    return _with_white(_describe(image, "any", channel_axis, None), None, checked=False)
+    return with_white(_describe(image, "any", channel_axis, None), None)
 
 
 def white_for(other: ImageLike, image: ImageLike, white_level: float | None) -> float | None:
@@ -113,7 +123,7 @@ def as_labels(labels: ImageLike, raster: Raster, argument: str) -> MaskArea:
     if isinstance(labels, Raster):
         levels = list(labels.levels)
     else:
-        arrays = [as_array(at, argument) for at in (labels if is_pyramid(labels) else [labels])]
+        arrays = [label_values(at, argument) for at in (labels if is_pyramid(labels) else [labels])]
         levels = [at[np.newaxis, :, np.newaxis] if at.ndim == 1 else at[..., None] for at in arrays]
     if levels[0].dtype.kind == "f":
         raise ColorProcError(
@@ -128,13 +138,24 @@ def is_lazy(array: Any) -> bool:
     return not isinstance(array, np.ndarray) and bool(getattr(array, "chunks", None))
 
 
+def label_values(labels: ImageLike, argument: str) -> ImageLike:
+    """A masked pixel has no label, and the labels of a palette image are its indices."""
+    if is_pillow(labels):
+        return pillow_values(labels)
+    array = _as_stored(labels, argument)
+    return filled(array, 0) if is_masked(array) else array
+
+
 def as_array(data: Any, argument: str = "image") -> Any:
-    """A NumPy or dask array of real numbers."""
-    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
-        raise ColorProcError(
-            f"{argument} is a masked array. Mark its missing pixels with NaN: "
-            f"{argument}.astype('float32').filled(np.nan)."
-        )
+    """A NumPy or dask array of real numbers. Masked values become NaN."""
+    array = _as_stored(data, argument)
+    return filled(array, np.nan) if is_masked(array) else array
+
+
+def _as_stored(data: Any, argument: str) -> Any:
+    data = pillow_pixels(data) if is_pillow(data) else data
+    if isinstance(data, list | tuple) and any(map(is_pillow, data)):
+        data = [pillow_pixels(plane) if is_pillow(plane) else plane for plane in data]
     if hasattr(data, "dims") and hasattr(data, "coords"):  # xarray
         data = data.data
     if is_lazy(data):
@@ -145,16 +166,31 @@ def as_array(data: Any, argument: str = "image") -> Any:
             raise ColorProcError(f"{argument} has unknown chunk sizes. Call compute_chunk_sizes().")
     else:
         try:
-            array = np.asarray(data)
+            has_masks = isinstance(data, list | tuple) and any(map(is_masked, data))
+            array = (
+                np.ma.stack(data) if has_masks else data if is_masked(data) else np.asarray(data)
+            )
         except ValueError as error:
             raise ColorProcError(
                 f"{argument} is a list whose items differ in shape. Pass one array, or a "
                 "pyramid with the finest level first."
             ) from error
     if array.dtype.kind not in "buif" or array.ndim == 0:
-        received = array.dtype if hasattr(data, "dtype") and array.ndim else type(data).__name__
-        raise ColorProcError(f"{argument} must be an array of real numbers, but got {received}.")
+        received = array.dtype if hasattr(data, "dtype") and array.ndim else describe(data)
+        raise ColorProcError(
+            f"{argument} must be an array of real numbers, but got {received}. {_advice(data)}"
+        )
     return array
+
+
+def _advice(data: object) -> str:
+    if isinstance(data, str | os.PathLike):
+        return "Open a file with read_image, and pass its result."
+    if hasattr(data, "to_rgb"):
+        return "Pass its to_rgb(), or its indices."
+    if hasattr(data, "data") and not hasattr(data, "dtype"):
+        return "Pass its data."
+    return "Check the order of the arguments."
 
 
 def is_pyramid(image: Any) -> bool:
@@ -167,10 +203,24 @@ def is_pyramid(image: Any) -> bool:
 
 def _describe(image: Any, needs: Needs, channel_axis: int | None, channels: int | None) -> Raster:
     pyramid = is_pyramid(image)
-    arrays = [as_array(level) for level in (image if pyramid else [image])]
+    has_alpha = False
+    if is_pillow(image):  # it knows where its channels are
+        image = pillow_pixels(image)
+        image = gray_if_colorless(image) if needs == "gray" else image
+        channel_axis, has_alpha = None if image.ndim == 2 else -1, image.shape[2:] == (4,)
+        needs = "any" if has_alpha or needs == "gray" else needs
+    stored = [_as_stored(level, "image") for level in (image if pyramid else [image])]
+    has_mask = any(map(is_masked, stored))
+    arrays = [filled(array, np.nan) for array in stored] if has_mask else stored
     shape = arrays[0].shape
-    if channel_axis is not None and not -len(shape) <= channel_axis < len(shape):
-        raise ColorProcError(f"channel_axis is {channel_axis}, but image has shape {shape}.")
+    is_axis = isinstance(channel_axis, int | np.integer) and -len(shape) <= channel_axis < len(
+        shape
+    )
+    if channel_axis is not None and not is_axis:
+        raise ColorProcError(
+            f"channel_axis is {describe(channel_axis)}, but image has shape {shape}. Pass the "
+            "number of one of its axes, or None."
+        )
 
     if channel_axis is None or _has_no_channel_axis(shape, needs, channel_axis, channels):
         levels, channel_axis = [array[..., np.newaxis] for array in arrays], -1
@@ -194,11 +244,14 @@ def _describe(image: Any, needs: Needs, channel_axis: int | None, channels: int 
 
     added = max(0, 3 - levels[0].ndim)
     color = needs in _UNIT_NEEDS and count in (3, 4)
+    delivery = Delivery(pyramid, channel_axis, added)
+    if has_mask and stored[0].dtype.kind in "iu":
+        delivery = MaskedDelivery(pyramid, channel_axis, added, stored[0].dtype.newbyteorder("="))
     return Raster(
         levels=tuple(level[(np.newaxis,) * added] if added else level for level in levels),
         kind="rgb" if color else "values",
         alpha=color and count == 4,
-        delivery=Delivery(pyramid, channel_axis, added),
+        delivery=delivery,
     )
 
 
@@ -216,7 +269,11 @@ def _has_no_channel_axis(
     return len(shape) <= 2 and shape[-1] != channels
 
 
-def _with_white(raster: Raster, white_level: float | None, *, checked: bool) -> Raster:
+def with_white(raster: Raster, white_level: float | None, *, checked: bool = False) -> Raster:
+    if isinstance(raster.delivery, MaskedDelivery):
+        white = white_level or default_white_level(raster.delivery.dtype)
+        delivery = replace(raster.delivery, white_level=white)
+        return replace(raster, white_level=white, assumes_unit_range=False, delivery=delivery)
     if white_level is not None:
         return replace(raster, white_level=float(white_level), assumes_unit_range=False)
     return replace(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_colorproc.core.foreign import MaskedDelivery, masked_again
 from napari_colorproc.core.inputs import ImageLike, is_lazy
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.tiled_array import Once, TiledArray
@@ -49,8 +50,14 @@ def deliver(raster: Raster) -> ImageLike:
         array = as_result(level, lazy=is_lazy(level))[(0,) * delivery.added_axes]
         if level.shape[-1] > 1:
             array = np.moveaxis(array, -1, delivery.channel_axis)
+        if isinstance(delivery, MaskedDelivery) and _is_in_stored_units(raster, delivery):
+            array = masked_again(array, delivery.dtype)
         arrays.append(array)
     return arrays if delivery.pyramid else arrays[0]
+
+
+def _is_in_stored_units(result: Raster, delivery: MaskedDelivery) -> bool:
+    return result.dtype.kind == "f" and result.white_level == delivery.white_level != 1
 
 
 def as_result(level: Any, *, lazy: bool) -> Any:

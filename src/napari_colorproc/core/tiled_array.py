@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_colorproc.core import windows
+from napari_colorproc.core.pickling import HoldsClosures
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import parallel_map
 from napari_colorproc.core.tiles import NeedsWiderHaloError, Tile, TileMap
@@ -16,7 +17,7 @@ from napari_colorproc.core.views import WindowedArray
 from napari_colorproc.core.windows import Array, Window
 
 
-class Once:
+class Once(HoldsClosures):
     """A fit that runs at most once, for all the levels and threads that ask for it."""
 
     def __init__(self, fit: Callable[[], Any] | None) -> None:
@@ -38,7 +39,7 @@ class Once:
         self._lock = threading.Lock()
 
 
-class TiledArray(WindowedArray):
+class TiledArray(HoldsClosures, WindowedArray):
     """A tile map applied to one level of a raster. Index it with a window."""
 
     def __init__(self, raster: Raster, level: int, tile_map: TileMap, fitted: Once) -> None:

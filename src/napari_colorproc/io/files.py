@@ -11,8 +11,9 @@ from typing import TypeAlias
 
 from pydantic import ValidationError
 
-from napari_colorproc.core.errors import ColorProcError, from_validation
+from napari_colorproc.core.errors import ColorProcError, describe, from_validation
 from napari_colorproc.core.threads import CancelledError
+from napari_colorproc.io.quiet import quiet_libraries
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -20,17 +21,27 @@ PARTIAL_ENDING = ".partial"
 MOST_TEXT_BYTES = 1 << 28
 
 
+def as_path(path: PathLike, argument: str = "path") -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise ColorProcError(
+            f"{argument} must be the name of a file, but got {describe(path)}. Check the order "
+            "of the arguments."
+        )
+    return Path(path).expanduser()
+
+
 @contextmanager
 def reading(path: PathLike) -> Iterator[Path]:
     """Turn whatever goes wrong with a file into one error that names it and the cause."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     start = f"Cannot read {path.name or path}: "
     try:
         if not path.exists():
             raise ColorProcError(f"{path} does not exist.")
         if path.is_file() and not path.stat().st_size:
             raise ColorProcError("the file is empty.")
-        yield path
+        with quiet_libraries():
+            yield path
     except ColorProcError as error:
         raise ColorProcError(start + str(error).removeprefix(start)) from None
     except ValidationError as error:
@@ -70,7 +81,7 @@ def decode(data: bytes) -> str:
 @contextmanager
 def writing(path: PathLike, scratch: Path | None = None) -> Iterator[Path]:
     """Give a hidden path to write a file or a folder to. It takes `path`'s place once whole."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     partial = (scratch or path.parent) / f".{uuid.uuid4().hex}{PARTIAL_ENDING}"
     try:
         yield partial

@@ -3,11 +3,13 @@
 import csv
 import io
 import math
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from napari_colorproc.io.files import PathLike, write_text
+import numpy as np
+
+from napari_colorproc.core.errors import ColorProcError, describe
+from napari_colorproc.io.files import PathLike, as_path, write_text
 
 
 def write_table(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -16,8 +18,23 @@ def write_table(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
     The file is UTF-8 with a byte order mark. Text that a spreadsheet would run as a formula
     gets an apostrophe in front.
     """
-    delimiter = "\t" if Path(path).suffix.lower() == ".tsv" else ","
-    write_text(path, table_text(rows, delimiter), "utf-8-sig")
+    delimiter = "\t" if as_path(path).suffix.lower() == ".tsv" else ","
+    write_text(path, table_text(_as_rows(rows), delimiter), "utf-8-sig")
+
+
+def _as_rows(rows: object) -> list[Mapping[str, Any]]:
+    if isinstance(rows, Mapping):
+        if rows and all(isinstance(column, list | np.ndarray) for column in rows.values()):
+            raise ColorProcError("rows is a dict of columns. Pass a list with a dict for each row.")
+        return [rows]
+    if hasattr(rows, "columns") and hasattr(rows, "to_dict"):  # pandas
+        rows = rows.to_dict("records")
+    listed = list(rows) if isinstance(rows, Iterable) and not isinstance(rows, str) else [rows]
+    if not all(isinstance(row, Mapping) for row in listed):
+        raise ColorProcError(
+            f"rows must be a list of dicts, as measure gives, but got {describe(rows)}."
+        )
+    return [row for row in listed if isinstance(row, Mapping)]
 
 
 def table_text(rows: Sequence[Mapping[str, Any]], delimiter: str) -> str:

@@ -9,21 +9,41 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import ValidationError
 
-from napari_colorproc.core.errors import ColorProcError, from_validation
-from napari_colorproc.core.inputs import ImageLike, Within
+from napari_colorproc.core.areas import Area
+from napari_colorproc.core.declare import Parameter
+from napari_colorproc.core.errors import ColorProcError, describe, from_validation
+from napari_colorproc.core.foreign import (
+    MaskedDelivery,
+    gray_if_colorless,
+    is_pillow,
+    pillow_pixels,
+)
+from napari_colorproc.core.inputs import (
+    ImageLike,
+    WhiteLevel,
+    Within,
+    describe_image,
+    is_list_of_areas,
+    label_values,
+    with_white,
+)
+from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.runner import deliver
 from napari_colorproc.core.values import Value
 from napari_colorproc.io.files import PathLike, decode, read_bytes, reading, write_text
 from napari_colorproc.io.images import read_image
 from napari_colorproc.io.picture import Picture, states_white
+from napari_colorproc.operations.registry import find_operation
 from napari_colorproc.recipe.source import Reading
 from napari_colorproc.recipe.steps import Step, run_steps
 from napari_colorproc.regions.trace import as_region
 
 FORMAT = "napari-colorproc recipe"
 VERSION = 1
+_WHITE_LEVEL = Parameter("white_level", WhiteLevel, None, "")
 
 
 class Recipe(Value):
@@ -47,6 +67,10 @@ class Recipe(Value):
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         """Read the text of a recipe file."""
+        if not isinstance(text, str | bytes | bytearray):
+            raise ColorProcError(
+                f"text must be JSON, but got {describe(text)}. For a file, use Recipe.load."
+            )
         try:
             return cls.from_dict(json.loads(text))
         except json.JSONDecodeError as error:
@@ -86,22 +110,26 @@ class Recipe(Value):
         write_text(path, self.to_json())
 
     def then(
-        self, operation: Callable[..., Any], /, *, within: Within = None, **options: Any
+        self, operation: Callable[..., Any] | str, /, *, within: Within = None, **options: Any
     ) -> "Recipe":
         """Add a step, such as ``then(cp.segment, model=model, smoothing=3)``.
 
         What the options leave open, such as white balance's gains, is fitted to each image,
         until `fitted_to` fixes it.
         """
-        step = Step.of(operation, **options)
-        step = step if within is None else step.changed(within=as_region(within))
+        function = find_operation(operation).function if isinstance(operation, str) else operation
+        step = Step.of(function, **options)
+        if within is not None:
+            is_area = isinstance(within, Area) or is_list_of_areas(within)
+            place = within if is_area else np.asarray(label_values(within, "within"))
+            step = step.changed(within=as_region(place))
         return Recipe(source=self.source, steps=(*self.steps, step))
 
     def fitted_to(self, image: Any, *, white_level: float | None = None) -> "Recipe":
         """Fit every open value to this image, and keep it for all others."""
         if isinstance(image, str | Path):
             image = read_image(image, convert_profile=self.source.convert_profile)
-        raster = self.source.open(image, white_level)
+        raster = self._open(image, white_level)
         is_stated = (
             isinstance(image, Picture)
             and states_white(image)
@@ -109,6 +137,8 @@ class Recipe(Value):
         )
         axis = raster.delivery.channel_axis if raster.delivery else -1
         source = Reading.of(raster, axis, **self.source.of_file | {"white_from_file": is_stated})
+        if isinstance(raster.delivery, MaskedDelivery):
+            source = source.model_copy(update={"dtype": raster.delivery.dtype.name})
         return Recipe(source=source, steps=run_steps(self.steps, raster.lazy(), fit=True)[1])
 
     def run(self, image: Any, *, white_level: float | None = None) -> ImageLike:
@@ -116,11 +146,27 @@ class Recipe(Value):
 
         The result is lazy if the image is. `white_level` overrides the recipe's.
         """
-        raster = self.source.open(image, white_level)
+        raster = self._open(image, white_level)
         result, _ = run_steps(self.steps, raster.lazy())
         return deliver(replace(result, delivery=raster.delivery))
 
-    def to_python(self, path: PathLike | None = None) -> str:
+    def _open(self, image: Any, white_level: float | None) -> Raster:
+        white_level = _WHITE_LEVEL.validate(white_level)
+        if not isinstance(image, str | Path | Picture):
+            is_gray = self.source.kind == "gray"
+            image = (
+                gray_if_colorless(pillow_pixels(image)) if is_gray and is_pillow(image) else image
+            )
+            delivery = describe_image(image, None).delivery
+            if isinstance(delivery, MaskedDelivery):  # its floats are no guide to its depth
+                is_like_first = delivery.dtype.name == self.source.dtype
+                known = self.source.white_level if is_like_first else None
+                white_level = white_level or known or delivery.white_level
+                raster = self.source.open(image, white_level)
+                return with_white(raster, white_level) if white_level else raster
+        return self.source.open(image, white_level)
+
+    def to_python(self, path: PathLike | None = None, *, scene: int | None = None) -> str:
         """A script that runs the recipe on the file at `path`, or else on an array `image`."""
         fields = pprint.pformat(self.to_dict(), width=96, sort_dicts=False, compact=True)
         start = (
@@ -128,6 +174,9 @@ class Recipe(Value):
             if path is None
             else f"image = {str(path)!r}"
         )
+        if path is not None and scene is not None:
+            profile = ", convert_profile=True" * self.source.convert_profile
+            start = f"image = cp.read_image({str(path)!r}, scene={scene!r}{profile})"
         return (
             f"import napari_colorproc as cp\n\n{start}\n"
             f"recipe = cp.Recipe.from_dict(\n{textwrap.indent(fields, '    ')}\n)\n"

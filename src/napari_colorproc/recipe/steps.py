@@ -8,8 +8,8 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from napari_colorproc.core.areas import Area, MaskArea
-from napari_colorproc.core.declare import Declaration, declaration_of
-from napari_colorproc.core.errors import ColorProcError, describe_unknown
+from napari_colorproc.core.declare import Declaration
+from napari_colorproc.core.errors import ColorProcError, describe, describe_unknown
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.parameters import StoredUnits
 from napari_colorproc.core.raster import Raster, stack
@@ -47,7 +47,13 @@ class Step(Value):
 
     @classmethod
     def of(cls, function: Callable[..., Any], /, **parameters: Any) -> "Step":
-        return cls(operation=declaration_of(function).name, parameters=parameters)
+        name = getattr(function, "__name__", None)
+        if not isinstance(name, str) or find_operation(name).function is not function:
+            raise ColorProcError(
+                "operation must be a function of napari_colorproc from image to image, such as "
+                f"white_balance, but got {describe(function)}."
+            )
+        return cls(operation=name, parameters=parameters)
 
     @model_validator(mode="before")
     @classmethod

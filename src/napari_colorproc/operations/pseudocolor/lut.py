@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.declare import declared
+from napari_colorproc.core.declare import Parameter, declared
 from napari_colorproc.core.errors import ColorProcError, describe_unknown
 from napari_colorproc.core.parameters import Help, Range, Title
 from napari_colorproc.core.values import Floats, Value
@@ -19,6 +19,7 @@ from napari_colorproc.spaces.route import route
 MOST_ENTRIES = 65536
 UNIFORM_MAPS = ("viridis", "cividis", "magma", "inferno", "plasma")
 _UNIFORM_COLLECTIONS = ("crameri", "cmocean", "cmasher", "colorcet", "seaborn")
+_POSITIONS = Parameter("positions", Floats, None, "")
 
 
 class Lut(Value):
@@ -52,6 +53,7 @@ class Lut(Value):
     def at(self, positions: Array) -> Array:
         """The colors at positions from 0 to 1."""
         count = len(self.colors)
+        positions = _POSITIONS.validate(positions)
         if self.cube is not None:
             ramp = np.array([positions] * 3, np.float32)
             return np.asarray(np.clip(self.cube.apply(ramp).T, 0, 1), np.float64)

@@ -11,10 +11,19 @@ from napari_colorproc.core import planes
 from napari_colorproc.core.colors import Color, parse_color
 from napari_colorproc.core.declare import declared, operation
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.foreign import is_masked, is_pillow
+from napari_colorproc.core.inputs import (
+    ImageLike,
+    WhiteLevel,
+    Within,
+    as_array,
+    as_raster,
+    is_lazy,
+    label_values,
+)
 from napari_colorproc.core.parameters import Range
 from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply, deliver, transform
+from napari_colorproc.core.runner import apply, as_result, deliver, transform
 from napari_colorproc.core.tiles import Output, Tile, TileMap
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.convert import to_gray
@@ -48,10 +57,10 @@ class IndexedImage:
     """
 
     def __init__(self, indices: ImageLike, palette: Any) -> None:
-        colors = np.asarray(palette)
+        colors = as_array(palette, "palette")
         if colors.ndim != 2 or colors.shape[1] != 3 or not len(colors):
             raise ColorProcError(f"palette must have the shape (n, 3), but got {colors.shape}.")
-        raster = as_raster(indices, "gray")
+        raster = _open_labels(indices, "indices")
         if raster.dtype.kind not in "biu":
             raise ColorProcError(f"indices must be whole numbers, but got {raster.dtype}.")
         if colors.dtype.kind == "i" and colors.max() <= 255:  # typed as a plain list
@@ -66,6 +75,10 @@ class IndexedImage:
         indexed = cls.__new__(cls)
         indexed._indices, indexed._rgb, indexed._palette = indices, rgb, palette
         return indexed
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Its rasters hold closures, so their pixels are pickled instead, lazy or not."""
+        return _restored, (_settled(self._indices), _settled(self._rgb), self.palette)
 
     @cached_property
     def indices(self) -> ImageLike:
@@ -88,6 +101,21 @@ class IndexedImage:
     def to_gray(self) -> ImageLike:
         """The picture's BT.601 gray, as float32 from 0 to 1."""
         return to_gray(self._rgb)
+
+
+def _settled(raster: Raster) -> Raster:
+    levels = [as_result(level, lazy=is_lazy(level)) for level in raster.levels]
+    levels = [level[..., np.newaxis] if raster.channels == 1 else level for level in levels]
+    return replace(raster, levels=tuple(levels), legend=tuple, fitted=dict, memo=None)
+
+
+def _restored(indices: Raster, rgb: Raster, palette: Array) -> IndexedImage:
+    return IndexedImage._of(indices, rgb, lambda: palette)
+
+
+def _open_labels(image: ImageLike, argument: str, within: Within = None) -> Raster:
+    image = label_values(image, argument) if is_pillow(image) or is_masked(image) else image
+    return as_raster(image, "gray", None, None, within)
 
 
 @declared
@@ -132,7 +160,7 @@ def color_labels(
     array
         uint8 RGBA.
     """
-    raster = as_raster(image, "gray", None, None, within)
+    raster = _open_labels(image, "image", within)
     if raster.dtype.kind not in "biu":
         raise ColorProcError(f"image must hold whole numbers, but got {raster.dtype}.")
 
