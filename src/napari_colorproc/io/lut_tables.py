@@ -7,26 +7,37 @@ import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.windows import Array
+from napari_colorproc.io.lut_columns import (
+    MISSING,
+    Line,
+    named_columns,
+    numbers_in,
+    read_columns,
+    rise,
+)
+from napari_colorproc.io.lut_columns import to_number as to_number
 
 _HEX = re.compile(r"(?:#|0x)?([0-9a-f]{6})(?:[0-9a-f]{2})?", re.IGNORECASE)
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_COLUMN = re.compile(r"(?:s?rgb[ _.-]?)?(r|g|b)(?:ed|reen|lue)?\b.*", re.IGNORECASE)
 _RESAMPLED = 256
 
-Line = tuple[int, list[str]]
 
-
-def to_number(cell: str) -> float | None:
-    cell = cell.strip().replace("−", "-")
-    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
-
-
-def parse_table(text: str) -> Array:
-    """(n, 3) colors from 0 to 1."""
+def parse_table(text: str, *, is_imagej: bool = False) -> Array:
+    """(n, 3) colors from 0 to 1. In ImageJ's files, the first of four columns is an index."""
     lines = _split(text)
-    if any(len(_numbers(cells)) >= 3 for _, cells in lines) and not _is_hex_list(lines):
-        return _from_numbers(lines)
+    if any(len(numbers_in(cells)) >= 3 for _, cells in lines) and not _is_hex_list(lines):
+        numbers, values, stops = read_columns(_with_header(text, lines), is_imagej=is_imagej)
+        colors = scaled(values, numbers)
+        return colors if stops is None else _at_stops(colors, stops)
     return _from_hex(lines)
+
+
+def _with_header(text: str, lines: list[Line]) -> list[Line]:
+    """NumPy writes its header as a comment, just above the first row."""
+    number, first = lines[0]
+    above = text.split("\n")[number - 2] if number > 1 else ""
+    cells = re.findall(r"[^\s,;#%/]+", above)
+    is_header = len(cells) == len(first) and named_columns(cells)
+    return [(number - 1, cells), *lines] if is_header else lines
 
 
 def _split(text: str) -> list[Line]:
@@ -47,7 +58,7 @@ def _split(text: str) -> list[Line]:
             else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         )
         cells = [cell.strip(" '\"()[]\u200b") for cell in cells]
-        if delimiter == "\t" and len(_numbers(cells)) < 3 <= len(_numbers(line.split())):
+        if delimiter == "\t" and len(numbers_in(cells)) < 3 <= len(numbers_in(line.split())):
             cells = line.split()
         if any(cells):
             found.append((number, cells))
@@ -56,11 +67,8 @@ def _split(text: str) -> list[Line]:
 
 def _is_comment(line: str) -> bool:
     is_color = _HEX.match(line) or re.fullmatch(r"#(?=\w*\d)\w{3,8}", line)  # perhaps mistyped
-    return line.startswith(("#", "//", "%", "sep=")) and not is_color
-
-
-def _numbers(cells: list[str]) -> list[float]:
-    return [number for cell in cells if (number := to_number(cell)) is not None]
+    is_missing = MISSING.fullmatch(re.split(r"[\s,;|]", line)[0])  # as Excel's #N/A
+    return line.startswith(("#", "//", "%", "sep=", "```")) and not is_color and not is_missing
 
 
 def _is_hex_list(lines: list[Line]) -> bool:
@@ -72,9 +80,10 @@ def _from_hex(lines: list[Line]) -> Array:
     stops: list[float] = []
     for number, cells in lines:
         cells = [re.sub(r"^#(\w)(\w)(\w)$", r"#\1\1\2\2\3\3", cell) for cell in cells]
-        stops += _numbers([cell for cell in cells[:1] if not _HEX.fullmatch(cell)])
+        stops += numbers_in([cell for cell in cells[:1] if not _HEX.fullmatch(cell)])
         found = [bytes.fromhex(match[1]) for cell in cells if (match := _HEX.fullmatch(cell))]
-        if colors and not found:
+        is_row = any(map(MISSING.fullmatch, cells)) or (cells[1:] == [""] and numbers_in(cells))
+        if (colors or is_row) and not found:
             raise ColorProcError(f"line {number} holds no color: {' '.join(cells)[:40]!r}.")
         colors += found
     if not colors:
@@ -84,65 +93,13 @@ def _from_hex(lines: list[Line]) -> Array:
     return _at_stops(values, np.array(stops)) if len(stops) == len(colors) else values
 
 
-def _rise(stops: Array) -> bool:
-    return bool((np.diff(stops) >= 0).all() and (len(stops) == 1 or stops[-1] > stops[0]))
-
-
 def _at_stops(colors: Array, stops: Array) -> Array:
     """Colors at uneven stops, as an even table. Stops that were merely rounded count as even."""
     steps = np.diff(stops)
-    if not len(steps) or not _rise(stops) or np.ptp(steps) <= max(0.1 * steps.mean(), 0.011):
+    if not len(steps) or not rise(stops) or np.ptp(steps) <= max(0.1 * steps.mean(), 0.011):
         return colors
     even = np.linspace(stops[0], stops[-1], max(_RESAMPLED, len(colors)))
     return np.column_stack([np.interp(even, stops, column) for column in colors.T])
-
-
-def _from_numbers(lines: list[Line]) -> Array:
-    start = next(i for i, (_, cells) in enumerate(lines) if len(_numbers(cells)) >= 3)
-    while (
-        start
-        and 2 * len(_numbers(lines[start - 1][1])) > len([c for c in lines[start - 1][1] if c]) > 1
-    ):
-        start -= 1  # a damaged first row is not a title
-    header, rows = lines[start - 1][1] if start else [], lines[start:]
-    if rows[0][1] in (["", *"012"], ["", *"0123"]):
-        rows = rows[1:]  # pandas numbers the columns, and leaves the corner empty
-    model = max((cells for _, cells in rows[:3]), key=lambda cells: len(_numbers(cells)))
-    numeric = [i for i, cell in enumerate(model) if to_number(cell) is not None]
-    values = np.array([_row(number, cells, numeric) for number, cells in rows])
-
-    named = {m[1].lower(): i for i, cell in enumerate(header) if (m := _COLUMN.fullmatch(cell))}
-    rises = len(numeric) > 3 and _rise(values[:, 0])
-    if (
-        len(named) == 3
-        and all(i in numeric for i in named.values())
-        and len(header) >= len(model) - 1 + bool(model[-1])
-    ):
-        columns = [numeric.index(named[name]) for name in "rgb"]
-    else:
-        has_alpha = len(numeric) == 4 and np.ptp(values[:, 3]) == 0 and values[0, 3] in (1, 255)
-        is_index = rises and (not has_alpha or np.array_equal(values[:, 0], np.arange(len(values))))
-        if len(numeric) > 3 and not (is_index or has_alpha):
-            raise ColorProcError(
-                f"line {rows[0][0]} has {len(numeric)} numbers. Add a header that names the "
-                "columns Red, Green and Blue."
-            )
-        columns = [1, 2, 3] if is_index else [0, 1, 2]
-    colors = scaled(values[:, columns], [number for number, _ in rows])
-    return _at_stops(colors, values[:, 0]) if rises and 0 not in columns else colors
-
-
-def _row(number: int, cells: list[str], numeric: list[int]) -> list[float]:
-    if len(_numbers(cells)) > len(numeric) or len(cells) <= numeric[-1]:
-        raise ColorProcError(
-            f"line {number} has {len(_numbers(cells))} numbers, where {len(numeric)} are expected."
-        )
-    values = [to_number(cells[i]) for i in numeric]
-    if None in values:
-        raise ColorProcError(
-            f"line {number}: {cells[numeric[values.index(None)]]!r} is not a number."
-        )
-    return [value for value in values if value is not None]
 
 
 def scaled(values: Array, line_numbers: list[int], top: float | None = None) -> Array:

@@ -1,20 +1,22 @@
 """Reading and writing lookup tables and palettes."""
 
 import re
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
+from napari_colorproc.core.declare import Parameter
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.windows import Array
 from napari_colorproc.io.cube_files import format_cube, parse_cube
-from napari_colorproc.io.files import PathLike, decode, read_bytes, reading, writing
-from napari_colorproc.io.lut_tables import parse_table, scaled, to_number
-from napari_colorproc.operations.pseudocolor.lut import Lut, as_lut, read_lut_like
+from napari_colorproc.io.files import PathLike, as_path, decode, read_bytes, reading, writing
+from napari_colorproc.io.lut_columns import to_number
+from napari_colorproc.io.lut_tables import parse_table, scaled
+from napari_colorproc.operations.pseudocolor.lut import Lut, LutLike, as_lut
 from napari_colorproc.operations.quantization.indexed import IndexedImage
 
 LUT_ENDINGS = (".lut", ".csv", ".tsv", ".txt", ".gpl", ".act", ".cube")
+_LUT = Parameter("lut", LutLike, None, "")
 
 
 def read_lut(path: PathLike) -> Lut:
@@ -40,7 +42,7 @@ def read_lut(path: PathLike) -> Lut:
                 raise ColorProcError(
                     f"it is not text, and has {len(data)} bytes, where a raw LUT has 768."
                 )
-            return Lut(colors=parse_table(text), name=file.stem)
+            return Lut(colors=parse_table(text, is_imagej=ending == ".lut"), name=file.stem)
         except ColorProcError:
             # ImageJ takes 970 bytes for a raw table too, and ignores the rest.
             if len(data) not in (768, 970) or not (is_binary or ending == ".lut"):
@@ -101,15 +103,16 @@ def write_lut(path: PathLike, lut: Any, *, layout: Literal["raw", "icol", "text"
     layout
         Which of ImageJ's three layouts a ``.lut`` gets.
     """
-    ending = Path(path).suffix.lower()
-    table = as_lut(read_lut_like(lut.to_lut() if isinstance(lut, IndexedImage) else lut))
+    path = as_path(path)
+    ending = path.suffix.lower()
+    table = as_lut(_LUT.validate(lut.to_lut() if isinstance(lut, IndexedImage) else lut))
     if ending not in LUT_ENDINGS:
         raise ColorProcError(f"path ends in {ending!r}. Choose from {', '.join(LUT_ENDINGS)}.")
-    if layout not in ("raw", "icol", "text"):
+    if not isinstance(layout, str) or layout not in ("raw", "icol", "text"):
         raise ColorProcError(f"layout is {layout!r}. Choose from raw, icol and text.")
     if table.cube is not None and table.cube.table is not None and ending != ".cube":
         raise ColorProcError(f"lut is a 3-D table, which {ending} cannot hold. Save it as .cube.")
-    data = _format(table, ending, layout, " ".join((table.name or Path(path).stem).split()))
+    data = _format(table, ending, layout, " ".join((table.name or path.stem).split()))
     with writing(path) as partial:
         partial.write_bytes(data.encode() if isinstance(data, str) else data)
 

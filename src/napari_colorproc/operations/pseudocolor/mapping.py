@@ -28,7 +28,7 @@ from napari_colorproc.operations.pseudocolor.limits import (
 )
 from napari_colorproc.operations.pseudocolor.lut import Lut, LutLike, as_lut
 
-_BLENDED_ENTRIES = 8192
+_BLENDED_ENTRIES = 32 * 255 + 1  # so that 8-bit values fall on entries
 
 
 def open_gray(
@@ -92,9 +92,7 @@ def pseudocolor(
     def prepare(limits: Span | None) -> _Mapper:
         low, high = limits or (0.0, raster.white)
         span = (low + reach[0] * (high - low), low + reach[1] * (high - low))
-        return _Mapper(
-            raster.dtype, _entries(table, reach, reverse), span, gamma, (under, over, nan_color)
-        )
+        return _Mapper(raster.dtype, table, reach, reverse, span, gamma, (under, over, nan_color))
 
     def run(tile: Tile, out: Array) -> None:
         tile.fitted(tile.pixels, out)
@@ -115,9 +113,16 @@ def _entries(lut: Lut, reach: Span, reverse: bool) -> Array:
 
 class _Mapper:
     def __init__(
-        self, dtype: np.dtype[Any], entries: Array, span: Span, gamma: float, specials: Any
+        self,
+        dtype: np.dtype[Any],
+        lut: Lut,
+        reach: Span,
+        reverse: bool,
+        span: Span,
+        gamma: float,
+        specials: Any,
     ) -> None:
-        under, over, nan = specials
+        (under, over, nan), entries = specials, _entries(lut, reach, reverse)
         self._table = lookup.pack(
             np.vstack([entries, under or entries[0], over or entries[-1], nan])
         )
@@ -129,6 +134,11 @@ class _Mapper:
             indices = np.minimum(positions * count + 1e-9, count - 1).astype(int)
             indices[values < span[0]], indices[values > span[1]] = count, count + 1
             self._table = self._table[indices]
+            if lut.interpolate:  # exactly, however long the table is
+                places = np.interp(
+                    positions[indices < count], (0, 1), reach[:: -1 if reverse else 1]
+                )
+                self._table[indices < count] = lookup.pack(lut.at(places))
 
     def __call__(self, pixels: Array, out: Array) -> None:
         low, high = self._span
