@@ -7,12 +7,12 @@ Each gives a list of napari's LayerDataTuples, and changes no layer. To show the
 
 Where an image is taken, a list of single-channel layers will do too. Further keywords are those
 of the function of `napari_colorproc` that is named. In a running napari, a slow one shows a
-progress bar, and gives an empty list if it is cancelled.
+progress bar, and gives an empty list if it is cancelled. ``magicgui(function)`` makes a form of
+the named arguments.
 """
 
 from collections.abc import Callable, Sequence
 from functools import wraps
-from pathlib import Path
 from typing import Any, ParamSpec
 
 import napari
@@ -36,6 +36,7 @@ from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.operations.segmentation.ranges import threshold_channel
 from napari_colorproc.operations.segmentation.segment import segment, slice_colors
 from napari_colorproc.operations.stains.separate import best_preset, separate_stains
+from napari_colorproc.plugin import command_forms as forms
 from napari_colorproc.plugin.background.waiting import keeping_napari_responsive
 from napari_colorproc.plugin.examples.book import ExampleBook
 from napari_colorproc.plugin.layers.channels import space_of_channels, splitting
@@ -152,7 +153,9 @@ def _model(
 
 
 @_command
-def operation_layers(image: Image, operation: str, **options: object) -> list[LayerDataTuple]:
+def operation_layers(
+    image: Image, operation: forms.OperationName, **options: forms.Option
+) -> list[LayerDataTuple]:
     """Run any operation by its name, as the Adjust, Filter and Explore docks do."""
     return _one_step(
         image, find_operation(operation).function, operation.replace("_", " "), options
@@ -160,7 +163,7 @@ def operation_layers(image: Image, operation: str, **options: object) -> list[La
 
 
 @_command
-def recipe_layers(image: Image, recipe: Recipe | str | Path) -> list[LayerDataTuple]:
+def recipe_layers(image: Image, recipe: forms.RecipeOrFile) -> list[LayerDataTuple]:
     """Run a recipe, or its file, as the Batch dock does on each image."""
     recipe, source = recipe if isinstance(recipe, Recipe) else Recipe.load(recipe), Source(image)
     recipe.source.check(source.bare)
@@ -180,11 +183,11 @@ def recipe_layers(image: Image, recipe: Recipe | str | Path) -> list[LayerDataTu
 @_command
 def segment_layer(
     image: Image,
-    samples: Layer | Sequence[Layer],
+    samples: forms.Examples,
     *,
-    method: str = "mixture",
-    space: str | None = None,
-    **options: object,
+    method: forms.Method = "mixture",
+    space: forms.ModelSpace = None,
+    **options: forms.Option,
 ) -> list[LayerDataTuple]:
     """`segment` by examples: a Shapes or Points layer for each class, or a Labels layer."""
     source = _source(image, options)
@@ -198,7 +201,12 @@ def segment_layer(
 
 @_command
 def slice_layer(
-    image: Image, color: object, *, method: str = "euclidean", space: str = "rgb", **options: object
+    image: Image,
+    color: forms.ColorOrExamples,
+    *,
+    method: forms.Method = "euclidean",
+    space: forms.Space = "rgb",
+    **options: forms.Option,
 ) -> list[LayerDataTuple]:
     """`slice_colors` around a color, or around the examples in a layer."""
     source = _source(image, options)
@@ -211,7 +219,7 @@ def slice_layer(
 
 
 @_command
-def threshold_layer(image: Image, **options: object) -> list[LayerDataTuple]:
+def threshold_layer(image: Image, **options: forms.Option) -> list[LayerDataTuple]:
     """`threshold_channel`, by default with Otsu's threshold on Cb, or on a gray image's values."""
     source = _source(image, options)
     usual = {"channel": "Cb", "space": "ycbcr"} if source.bare.kind == "rgb" else {"space": RAW}
@@ -225,7 +233,9 @@ def threshold_layer(image: Image, **options: object) -> list[LayerDataTuple]:
 
 
 @_command
-def split_channels(image: Image, space: str = "lab", **options: object) -> list[LayerDataTuple]:
+def split_channels(
+    image: Image, space: forms.Space = "lab", **options: forms.Option
+) -> list[LayerDataTuple]:
     """`convert`, with a layer for each channel."""
     space = declaration_of(convert).options["space"].validate(space)
     source, rest = _source(image, options), dict[str, Any](options)
@@ -233,7 +243,9 @@ def split_channels(image: Image, space: str = "lab", **options: object) -> list[
 
 
 @_command
-def merge_channels(layers: Sequence[Layer], space: str | None = None) -> list[LayerDataTuple]:
+def merge_channels(
+    layers: forms.Channels, space: forms.SpaceIfKnown = None
+) -> list[LayerDataTuple]:
     """`convert` channel layers to RGB. By default they are in the space they were split into."""
     source = Source(layers)
     known, illuminant = space_of_channels(source) or ("rgb", "D65")
@@ -246,14 +258,14 @@ def merge_channels(layers: Sequence[Layer], space: str | None = None) -> list[La
 
 
 @_command
-def gray_layer(image: Image, **options: object) -> list[LayerDataTuple]:
+def gray_layer(image: Image, **options: forms.Option) -> list[LayerDataTuple]:
     """`to_gray`."""
     return _one_step(image, to_gray, "gray", options)
 
 
 @_command
 def pseudocolor_layer(
-    image: Image, lut: object = "viridis", *, bake: bool = False, **options: object
+    image: Image, lut: forms.Colors = "viridis", *, bake: bool = False, **options: forms.Option
 ) -> list[LayerDataTuple]:
     """`pseudocolor`, as a colormap on the same values, or with `bake` as an RGB layer."""
     source = _source(image, options)
@@ -272,13 +284,15 @@ def pseudocolor_layer(
 
 
 @_command
-def composite_layers(layers: Sequence[Layer], **options: object) -> list[LayerDataTuple]:
+def composite_layers(layers: forms.Channels, **options: forms.Option) -> list[LayerDataTuple]:
     """`composite` of several layers, or of one with a channel axis."""
     return _one_step(layers, composite, "composite", options)
 
 
 @_command
-def quantize_layer(image: Image, colors: int = 16, **options: object) -> list[LayerDataTuple]:
+def quantize_layer(
+    image: Image, colors: forms.ColorCount = 16, **options: forms.Option
+) -> list[LayerDataTuple]:
     """`quantize`, by default to a Labels layer in the palette's colors."""
     return _one_step(
         image, quantize, f"{colors} colors", {"colors": colors, "output": "labels"} | options
@@ -286,35 +300,36 @@ def quantize_layer(image: Image, colors: int = 16, **options: object) -> list[La
 
 
 @_command
-def white_balance_layer(image: Image, **options: object) -> list[LayerDataTuple]:
+def white_balance_layer(image: Image, **options: forms.Option) -> list[LayerDataTuple]:
     """`white_balance`."""
     return _one_step(image, white_balance, "balanced", options)
 
 
 @_command
-def equalize_layer(image: Image, **options: object) -> list[LayerDataTuple]:
+def equalize_layer(image: Image, **options: forms.Option) -> list[LayerDataTuple]:
     """`equalize`."""
     return _one_step(image, equalize, "equalized", options)
 
 
 @_command
-def edges_layer(image: Image, **options: object) -> list[LayerDataTuple]:
+def edges_layer(image: Image, **options: forms.Option) -> list[LayerDataTuple]:
     """`color_gradient`."""
     return _one_step(image, color_gradient, "edges", options)
 
 
 @_command
-def stain_layers(image: Image, **options: object) -> list[LayerDataTuple]:
+def stain_layers(image: Image, **options: forms.Option) -> list[LayerDataTuple]:
     """`separate_stains`, by default with H&E or H-DAB, whichever fits better."""
     source = _source(image, options)
     if "stains" not in options:
-        options["stains"] = best_preset(source.raster, options.get("background"))
+        background = declaration_of(separate_stains).options["background"]
+        options["stains"] = best_preset(source.raster, background.validate(options.get("background")))
     return _run(source, Plan([Step.of(separate_stains, **options)], "density"))
 
 
 @_command
 def measure_layer(
-    image: Image, marks: Layer | None = None, **options: object
+    image: Image, marks: forms.Subjects = None, **options: forms.Option
 ) -> list[LayerDataTuple]:
     """`measure` a Labels or Shapes layer: a point at each row's center, with it as features."""
     source = _source(image, options)
