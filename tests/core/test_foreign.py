@@ -32,6 +32,11 @@ def test_a_pillow_image_has_its_colors_in_any_mode(mode):
     assert_allclose(cp.Recipe().then(cp.complement).run(image)[..., :3], 255 - PIXELS, atol=5)
 
 
+def test_ycbcr_is_rounded_to_nearest():
+    # By JFIF's equations: 198.9, 90.0 and 58.8.
+    assert means(Image.new("YCbCr", (2, 2), (119, 94, 185)))[1] == pytest.approx([199, 90, 59])
+
+
 def keyed(image, key):
     image.info["transparency"] = key
     return image

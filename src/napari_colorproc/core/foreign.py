@@ -14,6 +14,8 @@ from napari_colorproc.core.windows import Array
 if TYPE_CHECKING:
     from PIL.Image import Image
 
+_FROM_JFIF = np.array([(1, 0, 1.402), (1, -0.344136, -0.714136), (1, 1.772, 0)], np.float32)
+
 
 @dataclass(frozen=True)
 class MaskedDelivery(Delivery):
@@ -84,6 +86,9 @@ def pillow_pixels(image: "Image") -> Array:
             return gray
         opaque = 255 if image.mode == "L" else 65535
         return np.dstack([gray, gray, gray, np.where(gray == key, 0, opaque).astype(gray.dtype)])
+    if image.mode == "YCbCr":  # Pillow's own conversion rounds down, which darkens a mean
+        rgb = (np.asarray(image) - np.array([0, 128, 128], np.float32)) @ _FROM_JFIF.T
+        return np.asarray(np.clip(np.rint(rgb), 0, 255), np.uint8)
     profile = image.info.get("icc_profile")
     if image.mode == "CMYK" and profile and profile[16:20] == b"CMYK":
         from PIL import ImageCms

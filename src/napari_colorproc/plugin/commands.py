@@ -323,7 +323,9 @@ def stain_layers(image: Image, **options: forms.Option) -> list[LayerDataTuple]:
     source = _source(image, options)
     if "stains" not in options:
         background = declaration_of(separate_stains).options["background"]
-        options["stains"] = best_preset(source.raster, background.validate(options.get("background")))
+        options["stains"] = best_preset(
+            source.raster, background.validate(options.get("background"))
+        )
     return _run(source, Plan([Step.of(separate_stains, **options)], "density"))
 
 
