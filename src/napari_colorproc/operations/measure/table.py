@@ -76,7 +76,8 @@ def measure(
     names
         A name for each label. A named label that is absent gets an empty row.
     scale, unit
-        A pixel's size along the last axes, and its unit, such as "µm". By default, pixels.
+        A pixel's size along the last axes, and its unit, such as "µm". By default, pixels. With
+        a scale and no unit, areas are in "unit²".
     reference
         A color. Each row then has the CIEDE2000 difference between it and the mean Lab.
     per_plane
@@ -95,7 +96,9 @@ def measure(
     is_color = raster.kind == "rgb"
     if reference is not None and not is_color:
         raise ColorProcError("reference needs a color image, and a space other than raw.")
-    columns = _Columns(raster, features, is_color, reference, scale[-2] * scale[-1], unit or "px")
+    pixel_area = scale[-2] * scale[-1]
+    unit = unit or ("px" if pixel_area == 1 else "unit")
+    columns = _Columns(raster, features, is_color, reference, pixel_area, unit)
     by_plane = len(raster.shape) > 2 and (per_plane or by == "object")
 
     rows: list[Row] = []
