@@ -5,11 +5,13 @@ of a large one, the tile asks for a wider halo.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from napari_colorproc.core.jit import kernel
+from napari_colorproc.core.jit import inline, kernel
 from napari_colorproc.core.tiles import NeedsWiderHaloError, Output, Tile, TileMap
 from napari_colorproc.core.windows import Array
 
@@ -17,12 +19,26 @@ BLANK, UNASSIGNED = 0, 1
 """The codes that cleanup works on. Classes follow from 2. Blank pixels never change."""
 
 
-def removing_objects_below(pixels: int) -> TileMap:
-    return _absorbing(pixels, holes=False)
+def steps(min_size: int, fill_holes: int, labels: Array) -> list[TileMap]:
+    """The steps that are asked for, of which the last gives the entry of `labels` for each code.
+
+    A step computes the one before anew for each of its tiles, halo and all. So none may have
+    smaller tiles than that one, and `labels` are not applied in a step of their own.
+    """
+    found = [_absorbing(min_size, holes=False)] if min_size > 1 else []
+    if fill_holes:
+        filling = _absorbing(fill_holes + 1, holes=True)
+        halo = max(step.first_halo or 0 for step in (*found, filling))
+        found.append(replace(filling, halo=max(halo, filling.halo), first_halo=halo))
+    last = found.pop()
+    return [*found, replace(last, function=partial(_then_label, last.function, labels))]
 
 
-def filling_holes_up_to(pixels: int) -> TileMap:
-    return _absorbing(pixels + 1, holes=True)
+def _then_label(
+    function: Callable[[Tile, Array], None], labels: Array, tile: Tile, out: Array
+) -> None:
+    function(tile, out)
+    out[...] = labels[out]
 
 
 def _absorbing(limit: int, *, holes: bool) -> TileMap:
@@ -70,27 +86,45 @@ def _absorb(limit: float, holes: bool, tile: Tile, out: Array) -> None:
     out[..., 0] = codes[tile.core]
 
 
+@inline
+def _neighbor(codes: Array, y: int, x: int) -> int:
+    height, width = codes.shape
+    above, below = codes[max(y - 1, 0), x], codes[min(y + 1, height - 1), x]
+    left, right = codes[y, max(x - 1, 0)], codes[y, min(x + 1, width - 1)]
+    return int(above if above else left if left else right if right else below)
+
+
 @kernel
 def _grow_into(codes: Array, open_: Array, rounds: int) -> None:
-    """Give open pixels the code of their nearest kept neighbor, one ring a round."""
+    """Give open pixels the code of their nearest kept neighbor, a ring a round. Spends `open_`."""
     height, width = codes.shape
     rows, columns = np.nonzero(open_)
     for i in range(len(rows)):
         codes[rows[i], columns[i]] = BLANK
+    # A queue of the open pixels, ring after ring, so that each is visited once.
+    queued = 0
+    for i in range(len(rows)):
+        y, x = rows[i], columns[i]
+        if _neighbor(codes, y, x) != BLANK:
+            rows[queued], columns[queued], open_[y, x] = y, x, False
+            queued += 1
     taken = np.empty(len(rows), np.uint8)
-    waiting = len(rows)
+    done = 0
     for _ in range(rounds):
-        for i in range(waiting):
+        ring = range(done, queued)
+        done = queued
+        for i in ring:
+            taken[i] = _neighbor(codes, rows[i], columns[i])
+        for i in ring:
             y, x = rows[i], columns[i]
-            above, below = codes[max(y - 1, 0), x], codes[min(y + 1, height - 1), x]
-            left, right = codes[y, max(x - 1, 0)], codes[y, min(x + 1, width - 1)]
-            taken[i] = above if above else left if left else right if right else below
-        left_over = 0
-        for i in range(waiting):
-            codes[rows[i], columns[i]] = taken[i]
-            if taken[i] == BLANK:
-                rows[left_over], columns[left_over] = rows[i], columns[i]
-                left_over += 1
-        waiting = left_over
-    for i in range(waiting):
+            codes[y, x] = taken[i]
+            for row, column in ((y - 1, x), (y, x - 1), (y, x + 1), (y + 1, x)):
+                if 0 <= row < height and 0 <= column < width and open_[row, column]:
+                    rows[queued], columns[queued], open_[row, column] = row, column, False
+                    queued += 1
+    for i in range(done, queued):
         codes[rows[i], columns[i]] = UNASSIGNED
+    for y in range(height):
+        for x in range(width):
+            if open_[y, x]:
+                codes[y, x] = UNASSIGNED

@@ -75,16 +75,10 @@ def label_image(
     result = decided = transform(raster, deciding)
     if not needs_cleanup:
         return deliver(result)
-    if min_size > 1:
-        result = transform(result, cleanup.removing_objects_below(min_size))
-    if fill_holes:
-        result = transform(result, cleanup.filling_holes_up_to(fill_holes))
-    table = np.concatenate([labels[:1], labels])
-
-    def name_classes(tile: Tile, out: Array) -> None:
-        table.take(tile.pixels, out=out, mode="clip")
-
-    named = apply(result, TileMap(name_classes, Output.labels(), legend=classes))
+    *earlier, last = cleanup.steps(min_size, fill_holes, np.concatenate([labels[:1], labels]))
+    for step in earlier:
+        result = transform(result, step)
+    named = apply(result, replace(last, legend=classes))
     return replace(named, fitted=decided.fitted) if isinstance(named, Raster) else named
 
 
