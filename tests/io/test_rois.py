@@ -1,5 +1,8 @@
 import csv
+import gzip
 import json
+import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +10,8 @@ from numpy.testing import assert_array_equal
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 import napari_colorproc as cp
+from napari_colorproc.core.inputs import as_raster
+from napari_colorproc.io.geojson import write_geojson
 from tests.examples import model, tissue
 
 
@@ -92,3 +97,68 @@ def test_a_region_of_a_time_lapse_lands_on_its_frame(tmp_path):
         4,
         0,
     ]
+
+
+SQUARE = {"type": "Polygon", "coordinates": [[[0, 0], [10, 0], [10, 10], [0, 10], [0, 0]]]}
+
+
+def from_geojson(folder, geometry):
+    (folder / "a.geojson").write_text(json.dumps(geometry))
+    return cp.read_regions(folder / "a.geojson")[0]
+
+
+def test_ties_follow_imagej_only_in_its_own_regions(tmp_path):
+    roi = ImagejRoi.frompoints([(0, 0), (4, 0), (0, 4)])
+    roi.tofile(tmp_path / "a.roi")
+    (imported,) = cp.read_regions(tmp_path / "a.roi")
+    drawn = cp.Region.polygon(imported.shapes[0].rings[0])
+    assert cp.Region.from_json(imported.to_json()).to_mask((8, 8)).sum() == 4 + 3 + 2 + 1
+    assert drawn.to_mask((8, 8)).sum() == 3 + 2 + 1
+    assert list(drawn.model_dump()["shapes"][0]) == ["axes", "at", "kind", "rings"]
+
+
+@pytest.mark.parametrize("shape", [(20, 20), (3, 20, 20), (2, 3, 20, 20)])
+def test_qupath_omits_the_first_plane(tmp_path, shape):
+    mask = from_geojson(tmp_path, SQUARE).to_mask(shape)
+    assert mask.sum() == mask.reshape(-1, 20, 20)[0].sum() == 100
+
+
+def test_qupath_ellipse_fills_the_box_of_its_polygon(tmp_path):
+    diamond = [[0, 10], [20, 0], [40, 10], [20, 20], [0, 10]]
+    ellipse = from_geojson(tmp_path, SQUARE | {"coordinates": [diamond], "isEllipse": True})
+    y, x = np.mgrid[:20, :40] + 0.5
+    assert_array_equal(ellipse.to_mask((20, 40)), np.hypot(x / 20 - 1, y / 10 - 1) <= 1)
+
+
+@pytest.mark.parametrize("name", ["a.geojson", "a.json", "a.geojson.gz"])
+def test_packed_geojson(tmp_path, name):
+    text = json.dumps(SQUARE).encode()
+    (tmp_path / name).write_bytes(gzip.compress(text) if name.endswith(".gz") else text)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(tmp_path / name, f"folder/{name}")
+    for path in (tmp_path / name, tmp_path / "a.zip"):
+        assert [region.to_mask((20, 20)).sum() for region in cp.read_regions(path)] == [100]
+
+
+def test_a_cut_or_huge_gzip_is_refused(tmp_path, monkeypatch):
+    packed, path = gzip.compress(json.dumps([SQUARE] * 50).encode()), tmp_path / "a.geojson.gz"
+    path.write_bytes(packed[:-20])
+    with pytest.raises(cp.ColorProcError, match="truncated"):
+        cp.read_regions(path)
+    path.write_bytes(packed)
+    monkeypatch.setattr("napari_colorproc.io.rois.MOST_TEXT_BYTES", 1000)
+    with pytest.raises(cp.ColorProcError, match="unpacks to more"):
+        cp.read_regions(path)
+
+
+@pytest.mark.parametrize(
+    ("axes", "place", "t", "z"),
+    [("tyx", (2,), 2, 0), ("zyx", (2,), 0, 2), ("tzyx", (1, 2), 1, 2), ("ztyx", (1, 2), 2, 1)],
+)
+def test_geojson_has_z_and_t_in_their_places(tmp_path, axes, place, t, z):
+    labels = np.zeros((*(3 for _ in place), 5, 5), np.uint8)
+    labels[place] = 1
+    raster = replace(as_raster(labels, "gray"), kind="labels")
+    write_geojson(tmp_path / "a.geojson", raster, tuple(axes))
+    (feature,) = json.loads((tmp_path / "a.geojson").read_text())["features"]
+    assert feature["geometry"]["plane"] == {"c": -1, "z": z, "t": t}

@@ -27,10 +27,7 @@ def from_corner_xy(points: Any) -> Array:
 
 def parse_geojson(text: str) -> list[Region]:
     try:
-        features = list(_features(json.loads(text)))
-        # QuPath names every plane but the first.
-        is_stack = any("plane" in feature["geometry"] for feature in features)
-        return [_region(feature, is_stack) for feature in features]
+        return [_region(feature) for feature in _features(json.loads(text))]
     except json.JSONDecodeError as error:
         raise ColorProcError(f"line {error.lineno} is not valid JSON: {error.msg}.") from None
     except (KeyError, TypeError, AttributeError) as error:
@@ -47,18 +44,16 @@ def _features(node: Any) -> Iterator[dict[str, Any]]:
         yield node
 
 
-def _region(feature: dict[str, Any], is_stack: bool) -> Region:
+def _region(feature: dict[str, Any]) -> Region:
     properties = feature.get("properties") or {}
     kind = properties.get("classification") or {}
     kind = {"name": kind} if isinstance(kind, str) else kind
     color = kind.get("color", kind.get("colorRGB", properties.get("color")))
     if isinstance(color, int):  # older versions pack it
         color = f"#{color & 0xFFFFFF:06x}"
-    plane = feature["geometry"].get("plane") or {}
+    plane = feature["geometry"].get("plane") or {}  # QuPath names every plane but the first
     return Region(
-        shapes=tuple(
-            _shapes(feature["geometry"], (plane.get("t", 0), plane.get("z", 0)) if is_stack else ())
-        ),
+        shapes=tuple(_shapes(feature["geometry"], (plane.get("t", 0), plane.get("z", 0)))),
         name=str(properties.get("name") or ""),
         class_name=str(kind.get("name") or ": ".join(kind.get("names", ()))),
         color=f"#{bytes(color[:3]).hex()}" if isinstance(color, list) else color,
@@ -76,7 +71,11 @@ def _shapes(geometry: dict[str, Any], at: tuple[int, ...]) -> Iterator[Polygon |
     for part in filter(
         None, geometry["coordinates"] if kind.startswith("Multi") else [geometry["coordinates"]]
     ):
-        if kind.endswith("Polygon"):
+        if kind == "Polygon" and geometry.get("isEllipse"):  # the polygon only stands in for it
+            ring = from_corner_xy(part[0])
+            low, high = ring.min(axis=0), ring.max(axis=0)
+            yield Stroke(points=[(low + high) / 2], pen=np.diag((high - low) / 2), at=at)
+        elif kind.endswith("Polygon"):
             yield Polygon(rings=tuple(map(from_corner_xy, part)), at=at)
         else:
             yield Stroke(
@@ -96,6 +95,8 @@ def write_geojson(path: Path, labels: Raster, axes: tuple[str, ...]) -> None:
         for done, block in enumerate(blocks):
             values = windows.read(labels.levels[0], block).reshape(windows.shape_of(block)[-2:])
             for label, feature in _traced(values, block):
+                if len(block) > 2:
+                    feature["geometry"]["plane"] = _plane(block, axes)
                 entry = classes.get(label) or LabelClass.numbered(label)
                 kind = {"name": entry.name, "color": list(bytes.fromhex(entry.color[1:]))}
                 feature["properties"] = {"objectType": "annotation", "classification": kind}
@@ -103,6 +104,16 @@ def write_geojson(path: Path, labels: Raster, axes: tuple[str, ...]) -> None:
                 separator = ",\n"
             report(done / len(blocks))
         file.write("\n]}\n")
+
+
+def _plane(block: Window, axes: tuple[str, ...]) -> dict[str, int]:
+    """An axis that is named neither z nor t takes a place that is left, z for the last."""
+    names = ("",) * (len(block) - len(axes)) + axes[-len(block) :]
+    free = [name for name in ("t", "z") if name not in names[:-2]]
+    plane = {"c": -1, "z": 0, "t": 0}
+    for name, part in zip(names[-3::-1], block[-3::-1], strict=True):
+        plane[name if name in ("t", "z") else free.pop()] = part.start
+    return plane
 
 
 def _traced(values: Array, block: Window) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -119,7 +130,4 @@ def _traced(values: Array, block: Window) -> Iterator[tuple[int, dict[str, Any]]
             for rings in outlines(values[box] == label)
         ]
         geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": polygons}
-        if len(block) > 2:
-            t, z = [0, *(part.start for part in block[:-2])][-2:]
-            geometry["plane"] = {"c": -1, "z": z, "t": t}
         yield label, {"type": "Feature", "geometry": geometry}

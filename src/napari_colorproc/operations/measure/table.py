@@ -23,6 +23,7 @@ from napari_colorproc.core.inputs import (
 )
 from napari_colorproc.core.parameters import Range, Title, titled
 from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.slices import on_raster
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.features import (
     RAW,
@@ -151,7 +152,7 @@ def _subjects(
                 "class": region.class_name,
                 "region": number,
             }
-            yield region, None, {1: start}
+            yield on_raster(region, raster), None, {1: start}
     else:
         own = {c.label: c.name for c in labels.classes()} if isinstance(labels, Raster) else {}
         known = {label: {"name": name, "label": label} for label, name in (names or own).items()}

@@ -12,6 +12,7 @@ from napari_colorproc.core.inputs import ImageLike, as_labels, is_list_of_areas
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.scan import gather, statistics_level
+from napari_colorproc.core.slices import on_raster
 from napari_colorproc.core.white import depth_factor
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.segmentation.model import MOST_CLASSES
@@ -57,7 +58,7 @@ def find_classes(
     else:
         labels = {name: label for label, name in enumerate(class_names, start=1)}
     examples = [
-        Example(raster, _painted(samples, raster) if own is None else _drawn(own, labels))
+        Example(raster, _painted(samples, raster) if own is None else _drawn(own, labels, raster))
         for (raster, samples), own in zip(marked, regions, strict=True)
     ]
     found = sorted({label for example in examples for label in example.areas})
@@ -69,11 +70,14 @@ def find_classes(
     return examples, [LabelClass.numbered(label, titles.get(label)) for label in found]
 
 
-def _drawn(regions: Sequence[Region], labels: Mapping[str, int]) -> dict[int, Area]:
+def _drawn(regions: Sequence[Region], labels: Mapping[str, int], raster: Raster) -> dict[int, Area]:
+    members: dict[str, list[Region]] = {}
+    for region in regions:
+        members.setdefault(region.class_name, []).append(region)
     return {
-        label: Union(own)
+        label: on_raster(Union(members[name]), raster)
         for name, label in labels.items()
-        if (own := [region for region in regions if region.class_name == name])
+        if name in members
     }
 
 

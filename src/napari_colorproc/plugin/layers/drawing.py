@@ -1,5 +1,6 @@
 """Shapes layers that docks make, to be drawn on or to show regions."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,9 +8,11 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Shapes
 
+from napari_colorproc.core.slices import slices_per_plane
 from napari_colorproc.core.windows import Array
 from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.layers.history import ROLE
+from napari_colorproc.plugin.layers.marks import IMAGEJ_RULES
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.regions.region import Polygon, Region, Stroke
 
@@ -63,6 +66,11 @@ def replace_shapes(
     if data:
         widths = _widths_to_show(keywords, usual)
         layer.add(data, shape_type=keywords["shape_type"], edge_width=widths)
+    rules = keywords.get("features", {}).get(IMAGEJ_RULES)
+    if rules or IMAGEJ_RULES in layer.features:
+        kept = layer.features.iloc[: len(layer.data)]  # napari keeps the rows of an emptied layer
+        layer.features = kept.assign(**{IMAGEJ_RULES: rules or False})
+        layer.feature_defaults = layer.feature_defaults.assign(**{IMAGEJ_RULES: False})
 
 
 def recolor(layer: Shapes, color: str) -> None:
@@ -76,30 +84,43 @@ def shapes_data(
 ) -> tuple[list[Array] | None, Keywords]:
     """The data and keywords of a Shapes layer that marks the same pixels as the regions."""
     placement = {} if source is None else dict(source.placement.keywords)
-    leading = 0 if source is None else len(source.bare.shape) - 2
+    sizes = (1, 1) if source is None else source.bare.shape
+    leading = len(sizes) - 2
+    if source is not None:
+        regions = [region.placed(sizes, slices_per_plane(source.bare)) for region in regions]
     parts = [(region.name, shape) for region in regions for shape in region.shapes]
-    is_flat = any(
-        shape.axes == (-2, -1) and None in shape.indices(leading)[-1:] for _, shape in parts
+    is_flat = bool(parts) and all(
+        shape.axes == (-2, -1) and set(shape.indices(leading)) == {None} for _, shape in parts
     )
     if placement and leading and is_flat:  # for every plane, which in napari takes fewer axes
         placement = {key: _last_two(key, value) for key, value in placement.items()}
         leading = 0
     copies = source.placement.copies if source and leading + 2 < len(placement["scale"]) else None
-    data, kinds, widths = [], [], []
-    for _, shape in parts:
+    data, kinds, widths, names, rules = [], [], [], [], []
+    for name, shape in parts:
         points, kind, width = _outline(shape)
-        vertices = np.zeros((len(points), leading + 2))
         others = [axis for axis in range(-leading - 2, 0) if axis not in shape.axes]
-        for axis, index in zip(others, shape.indices(len(others)), strict=True):
-            vertices[:, axis] = index or 0
-        vertices[:, list(shape.axes)] = points
-        data.append(np.insert(vertices, copies[0], 0, axis=1) if copies else vertices)
-        kinds.append(kind)
-        widths.append(width)
+        # Among shapes that have a plane, one for every plane takes a copy on each.
+        spans = [
+            range(sizes[axis]) if index is None else [index]
+            for axis, index in zip(others, shape.indices(len(others)), strict=True)
+        ]
+        for plane in itertools.product(*spans):
+            vertices = np.zeros((len(points), leading + 2))
+            vertices[:, others], vertices[:, list(shape.axes)] = plane, points
+            data.append(np.insert(vertices, copies[0], 0, axis=1) if copies else vertices)
+            kinds.append(kind)
+            widths.append(width)
+            names.append(name)
+            rules.append(shape.imagej_rules)
     keywords = placement | {"edge_color": color, "face_color": f"{color}40", "edge_width": widths}
     if not data:
         return None, keywords | {"ndim": len(placement.get("scale", "yx"))}
-    return data, keywords | {"shape_type": kinds, "features": {"name": [name for name, _ in parts]}}
+    features: dict[str, Sequence[object]] = {"name": names}
+    if any(rules):
+        features[IMAGEJ_RULES] = rules
+        keywords |= {"feature_defaults": {"name": "", IMAGEJ_RULES: False}}
+    return data, keywords | {"shape_type": kinds, "features": features}
 
 
 def _last_two(key: str, value: Any) -> Any:

@@ -19,6 +19,8 @@ from napari_colorproc.regions.trace import as_region
 
 Plane = tuple[int | None, ...]
 """An index for each axis of the source's layer. None means every index."""
+IMAGEJ_RULES = "imagej_rules"
+"""The feature that tells which shapes of a layer came from ImageJ, and are filled as there."""
 
 
 def can_mark(layer: Layer) -> bool:
@@ -67,8 +69,11 @@ class _Projector:
         where = {"axes": tuple((axes - len(self._kept)).tolist()), "at": at}
         return np.round(points[:, axes], 6), linear[axes], where
 
-    def shape(self, vertices: Array, kind: str, width: float, plane: Plane) -> Polygon | Stroke:
+    def shape(
+        self, vertices: Array, kind: str, width: float, plane: Plane, *, imagej_rules: bool = False
+    ) -> Polygon | Stroke:
         points, linear, where = self.project(np.atleast_2d(vertices).astype(float), plane)
+        where["imagej_rules"] = imagej_rules
         if kind == "ellipse":  # napari gives the corners of its box
             sides = np.column_stack([points[1] - points[0], points[3] - points[0]])
             return Stroke(points=[points.mean(axis=0)], pen=sides / 2, **where)
@@ -82,8 +87,10 @@ def _shapes(
 ) -> Iterator[Polygon | Stroke]:
     kinds = layer.shape_type if isinstance(layer, Shapes) else ["point"] * len(layer.data)
     widths = layer.edge_width if isinstance(layer, Shapes) else layer.size
-    for vertices, kind, width, plane in zip(layer.data, kinds, widths, planes, strict=False):
-        yield projector.shape(vertices, kind, width, plane)
+    features = layer.features
+    imported = set(np.flatnonzero(features[IMAGEJ_RULES].eq(1))) if IMAGEJ_RULES in features else ()
+    for number, drawn in enumerate(zip(layer.data, kinds, widths, planes, strict=False)):
+        yield projector.shape(*drawn, imagej_rules=number in imported)
 
 
 @dataclass(eq=False)
