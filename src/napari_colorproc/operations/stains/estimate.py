@@ -24,6 +24,14 @@ from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.scan import sample
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.segmentation.samples import collect, find_classes
+from napari_colorproc.operations.stains.marks import lengths_of
+from napari_colorproc.operations.stains.tissue import (
+    SAMPLED,
+    least_value,
+    optical_densities,
+    stained_densities,
+    without_dust,
+)
 from napari_colorproc.operations.stains.vectors import PRESETS, Stains
 
 _Level: TypeAlias = Annotated[float, Range(1e-12, 1e30)]
@@ -36,20 +44,8 @@ Background: TypeAlias = Annotated[
     ),
 ]
 
-_SAMPLED = 1 << 16
 _FEW = 1 << 13
 """Enough of the sample for a median or a mean."""
-_LEAST_STAINED_DENSITY = 0.15
-
-
-def least_value(raster: Raster) -> float:
-    """Half a stored level, where pixels are floored so that black has a finite density."""
-    return 0.5 * raster.white / 255 if raster.dtype.kind == "f" else 0.5
-
-
-def optical_densities(pixels: Array, background: Any, raster: Raster) -> Array:
-    floored = np.maximum(pixels.astype(np.float64), least_value(raster))
-    return np.asarray(np.log10(np.asarray(background) / floored))
 
 
 @declared
@@ -73,13 +69,17 @@ def estimate_background(
     raster = as_raster(image, "rgb", white_level, channel_axis)
     raster = raster.within(None if samples is None else as_area(samples, raster, "samples"))
     find = _brightest if samples is None else lambda pixels: np.median(pixels, axis=0)
-    color = raster.remember("glass", lambda: find(sample(raster, _SAMPLED)))
+    color = raster.remember("glass", lambda: find(sample(raster, SAMPLED)))
     red, green, blue = np.maximum(color.astype(np.float64), least_value(raster)).tolist()
     return red, green, blue
 
 
 def _brightest(pixels: Array) -> Array:
     brightness = pixels[:, 0].astype(np.float64) + pixels[:, 1] + pixels[:, 2]
+    # A wide black border would make too few of the other pixels count as the brightest.
+    lit = brightness >= 0.05 * brightness.max()
+    if 0 < lit.mean() < 0.75:
+        pixels, brightness = pixels[lit], brightness[lit]
     rank = math.ceil(0.998 * (len(pixels) - 1))
     top = np.partition(brightness, rank)[rank]
     color = np.median(pixels.compress(brightness >= top, axis=0).astype(np.float64), axis=0)
@@ -95,18 +95,19 @@ def _thinned(pixels: Array, most: int) -> Array:
     return pixels[:: max(1, math.ceil(len(pixels) / most))]
 
 
-def stained_densities(raster: Raster, background: Any, *, few: bool = False) -> Array:
-    """The optical densities of a sample of the pixels that hold some stain."""
-    pixels = sample(raster, _SAMPLED)
-    densities = optical_densities(_thinned(pixels, _FEW) if few else pixels, background, raster)
-    lengths = np.einsum("ij,ij->i", densities, densities)
-    return densities.compress(lengths > _LEAST_STAINED_DENSITY**2, axis=0)
-
-
 def strengths_of(stains: Stains, densities: Array) -> tuple[float, ...]:
     _require_stain(densities)
+    densities = without_dust(densities)
+    if len(stains.names) == 2:
+        densities = densities[_near_plane(densities, stains.matrix[2])]
     amounts = (densities @ np.linalg.inv(stains.matrix))[:, : len(stains.names)]
     return tuple(np.maximum(np.percentile(amounts, 99, axis=0), 1e-3).tolist())
+
+
+def _near_plane(densities: Array, normal: Array) -> Array:
+    """Which densities lie about as near to a plane as most do. Two stains mix within a plane."""
+    away = np.einsum("ij,j->i", densities, normal) / lengths_of(densities)
+    return np.asarray(abs(away) <= max(6 * np.median(abs(away)), 0.08))
 
 
 def _require_stain(densities: Array) -> None:
@@ -132,7 +133,7 @@ def estimate_stains(
 
     Macenko et al. (2009) take two vectors from the extreme angles of the stained pixels'
     densities. The one that absorbs more red, as hematoxylin does, comes first. The method
-    misleads where only one stain is present.
+    misleads where only one stain is present. Black, ink, dust and folds are left out.
 
     Parameters
     ----------
@@ -163,9 +164,18 @@ def estimate_stains(
 
 
 def _macenko(densities: Array) -> Array:
-    # Faint pixels have the noisiest directions, and would widen the extremes.
-    lengths = np.linalg.norm(densities, axis=1)
-    densities = densities[lengths >= min(np.median(lengths), 0.5)]
+    densities = without_dust(densities)
+    # A channel that is all but black has lost its density, and the pixel its direction.
+    measurable = densities.max(axis=1) < 2
+    densities = densities[measurable] if measurable.mean() > 0.25 else densities
+    # Specks of a third color would tilt the plane, so it is fitted again without them. Directions
+    # are used for that, or the darkest specks would weigh the most.
+    directions = _thinned(densities / lengths_of(densities)[:, None], _FEW)
+    near = directions
+    for _ in range(4):
+        normal = np.linalg.eigh(near.T @ near)[1][:, 0]
+        near = directions[_near_plane(directions, normal)]
+    densities = densities[_near_plane(densities, normal)]
     plane = np.linalg.eigh(densities.T @ densities)[1][:, :0:-1]
     along, across = (densities @ plane).T
     if along.sum() < 0:

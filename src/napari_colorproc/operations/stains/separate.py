@@ -22,10 +22,10 @@ from napari_colorproc.operations.stains.estimate import (
     Background,
     estimate_background,
     estimate_stains,
-    least_value,
-    stained_densities,
     strengths_of,
 )
+from napari_colorproc.operations.stains.guess import best_preset as best_preset
+from napari_colorproc.operations.stains.tissue import least_value, stained_densities
 from napari_colorproc.operations.stains.vectors import Stains, StainsLike, density_channels
 from napari_colorproc.spaces.space import Affine, multiply, unpack
 
@@ -52,22 +52,13 @@ def residual_share(raster: Raster, stains: Stains, background: Any) -> float:
     """
 
     def measure() -> float:
-        densities = stained_densities(raster, background, few=True)
+        densities = stained_densities(raster, background)[::4]
         amounts = densities @ np.linalg.inv(stains.matrix)
         unexplained = amounts[:, 2] if len(stains.names) == 2 else np.minimum(amounts, 0)
         # Not `linalg.norm`, whose BLAS threads then spin on the cores that the tiles need.
         return float(np.sqrt((unexplained**2).sum() / ((densities**2).sum() + 1e-18)))
 
     return raster.remember(("residual", stains, tuple(background)), measure)
-
-
-def best_preset(raster: Raster, background: Any) -> Stains:
-    """H&E or H-DAB, whichever leaves less of the image unexplained."""
-    glass = background or estimate_background(raster)
-    return min(
-        map(Stains.preset, ("H&E", "H-DAB")),
-        key=lambda stains: residual_share(raster, stains, glass),
-    )
 
 
 def _unmixing(stains: Stains, background: Any) -> Affine:

@@ -92,17 +92,9 @@ class Stains(Value):
     @classmethod
     def from_qupath(cls, text: str) -> "Stains":
         """Read vectors as QuPath prints them: its script command, or one line for each."""
-        number = r"[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?"
-        triple = rf"({number})[,;]?\s+({number})[,;]?\s+({number})"
-        text = re.sub(r"(?<=\d),(?=-?\d*\.\d)", " ", text.replace("\\", ""))
-        names = dict(re.findall(r'"Stain (\d)"\s*:\s*"([^"]*)"', text))
         stains: list[tuple[str, list[float]]] = []
         background = None
-        for label, *numbers in re.findall(
-            rf"""([^\n:"',{{]*?)["\s:(\[]*(?<![\d.]){triple}""", text
-        ):
-            values, label = [float(n.replace(",", ".")) for n in numbers], label.strip()
-            label = names.get(label.removeprefix("Values "), label)
+        for label, values in _labeled_triples(text):
             if label.lower() == "background":
                 background = np.array(values) / (255 if max(values) <= 255 else 65535)
             elif label.lower() != "residual":
@@ -114,6 +106,33 @@ class Stains(Value):
             )
         labels, vectors = zip(*stains, strict=True)
         return cls(names=labels, vectors=vectors, background=background, source="pasted")
+
+
+def _labeled_triples(text: str) -> list[tuple[str, list[float]]]:
+    """Each three numbers with their label. Numbers within a name belong to the name."""
+    text = text.replace("\\", "")
+    fields = dict(re.findall(r'"([^"]*)"\s*:\s*"([^"]*)"', text))
+    entries = [
+        (fields.get(key.replace("Values", "Stain"), "") if key != "Background" else key, value)
+        for key, value in fields.items()
+        if re.fullmatch(r"Values \d|Background", key)
+    ]
+    if entries:
+        return [(name.strip(), values) for name, value in entries for _, values in _triples(value)]
+    return _triples(text)
+
+
+def _triples(text: str) -> list[tuple[str, list[float]]]:
+    number = r"[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?"
+    triple = rf"({number})[,;]?[ \t]+({number})[,;]?[ \t]+({number})"
+    # The last three of a run of numbers, and none that a colon shows to be part of a label.
+    end = r"(?![.,]?\d|[ \t]+[-+]?[.,]?\d|[ \t]*:)"
+    text = re.sub(r"(?<=\d),(?=-?\d*\.\d)", " ", text)
+    found = re.findall(rf"""([^\n:",{{]*?)["\s:(\[]*(?<![\d.]){triple}{end}""", text)
+    return [
+        (label.strip(" \t\r'"), [float(n.replace(",", ".")) for n in numbers])
+        for label, *numbers in found
+    ]
 
 
 def density_channels(stains: Stains) -> list[Channel]:

@@ -11,11 +11,8 @@ from napari_colorproc.operations.stains.estimate import (
     estimate_stains,
     stains_from_marks,
 )
-from napari_colorproc.operations.stains.separate import (
-    best_preset,
-    residual_share,
-    warn_if_poor_fit,
-)
+from napari_colorproc.operations.stains.guess import best_preset
+from napari_colorproc.operations.stains.separate import residual_share, warn_if_poor_fit
 from napari_colorproc.operations.stains.vectors import PRESETS, Stains, density_channels
 from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, StepSettings
 from napari_colorproc.plugin.layers.plan import Plan
