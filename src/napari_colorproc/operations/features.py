@@ -47,6 +47,25 @@ class Features:
     def shown_per_unit(self) -> Array:
         return np.array([channel.shown_per_unit for channel in self.channels])
 
+    @property
+    def saturation(self) -> int | None:
+        """The index of saturation or chroma, in a space with a hue."""
+        names = [channel.name for channel in self.channels]
+        if self.space == RAW or not self.periods.any():
+            return None
+        return names.index("S" if "S" in names else "C")
+
+    def has_hue(self, values: Array) -> Array:
+        """Which pixels of these planes are not gray. Gray's hue is stored as 0, but is not red."""
+        if (index := self.saturation) is None:
+            return np.ones(values.shape[1], bool)
+        return np.asarray(values[index] != 0)
+
+    def defined(self, values: Array, index: int) -> Array:
+        """One of these planes. A hue comes without the pixels that are gray."""
+        plane: Array = values[index]
+        return plane[self.has_hue(values)] if self.channels[index].circular else plane
+
     def load(self, pixels: Array) -> Array:
         """Stored (n, any) pixels as new float32 planes."""
         if self.space == RAW:

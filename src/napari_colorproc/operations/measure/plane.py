@@ -33,6 +33,12 @@ class ColorPlane:
     def is_wheel(self) -> bool:
         return any(a.circular and b.name in _RADII for a, b in (self.channels, self.channels[::-1]))
 
+    def has_place(self, planes: Array) -> Array:
+        """Which pixels can be shown. Gray is a wheel's center, but is nowhere on an axis of hue."""
+        if self.is_wheel or not any(channel.circular for channel in self.channels):
+            return np.ones(planes.shape[1], bool)
+        return self.features.has_hue(planes)
+
     def coordinates(self, planes: Array) -> Array:
         """The x and y, as two rows, of planes of the space. Hue is in degrees."""
         x, y = (
@@ -71,10 +77,10 @@ def channel_histograms(raster: Raster, space: str) -> list[tuple[Array, Array]]:
 
     def count() -> list[tuple[Array, Array]]:
         features, found = Features.of(raster, space), []
-        for values, channel in zip(
-            features.load(sample(raster, PLOTTED)), features.channels, strict=True
-        ):
-            low, high = float(values.min()), float(values.max())
+        planes = features.load(sample(raster, PLOTTED))
+        for index, channel in enumerate(features.channels):
+            values = features.defined(planes, index)
+            low, high = float(planes[index].min()), float(planes[index].max())
             if space != RAW or channel.circular or raster.dtype == np.uint8:
                 low, high = min(low, channel.low), max(high, channel.high)
             # Bins that are not whole numbers of levels wide would look like a comb.

@@ -41,11 +41,16 @@ def plane_picture(
     spread = (
         pixels if raster.dtype.kind == "f" else np.clip(pixels + jitter, pixels.min(), pixels.max())
     )
-    points = plane.coordinates(plane.features.load(spread))
+    stored = plane.features.load(pixels)
+    # Spreading gray would give it a hue.
+    values = np.where(plane.features.has_hue(stored), plane.features.load(spread), stored)
+    points = plane.coordinates(values)
     if box is None:
         radius = 1.05 * max(float(np.hypot(*points).max()), 1e-3) if plane.is_wheel else 0
         box = np.array([(-radius, -radius), (radius, radius)]) if radius else extent(points)
-    return density_picture(points, true_colors(raster, pixels), box, _CELLS), box
+    shown = plane.has_place(stored)
+    colors = true_colors(raster, pixels)
+    return density_picture(points[:, shown], colors[:, shown], box, _CELLS), box
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,8 @@ def classes_in_plane(
     found: dict[int, ClassInPlane] = {}
     for identity, area in marked:
         pixels = collect(raster, area, identity).pixels
-        cloud = plane.coordinates(plane.features.load(pixels[:: len(pixels) // _CLOUD + 1])).T
+        values = plane.features.load(pixels[:: len(pixels) // _CLOUD + 1])
+        cloud = plane.coordinates(values).T[plane.has_place(values)]
         found[identity.label] = ClassInPlane(identity.color, cloud, [])
     if model is not None and (model.space == RAW) == (plane.features.space == RAW):
         for entry, surface in surfaces(model, tolerance, (plane.first, plane.second)):

@@ -28,7 +28,9 @@ def stored_level(
 def fit_class(
     samples: Samples, features: Features, method: str, step: float, classes: int
 ) -> ColorClass:
-    center, offsets = center_and_offsets(features.values(samples.pixels), features.periods)
+    values = features.values(samples.pixels)
+    # The Gaussians have to cover gray samples too, and so take them where they lie, at hue 0.
+    center, offsets = center_and_offsets(values, features.periods)
     covariance = offsets.T @ offsets / max(len(offsets) - 1, 1)
     spread = np.sqrt(np.diag(covariance))
     unit = one_level(features, samples.pixels, step)
@@ -51,6 +53,11 @@ def fit_class(
             sizes, axes = np.linalg.eigh(covariance / square)
             floored = (axes * np.maximum(sizes, 1)) @ axes.T * square
         gaussians = [Gaussian(weight=1, mean=center, covariance=floored)]
+    if (colored := features.has_hue(values.T)).any() and not colored.all():
+        own, apart = center_and_offsets(values[colored], features.periods)
+        center = np.where(features.periods, own, center)
+        variance = (apart**2).sum(axis=0) / max(len(apart) - 1, 1)
+        spread = np.where(features.periods, np.sqrt(variance), spread)
     return ColorClass(
         **samples.identity.model_dump(),
         count=samples.count,

@@ -13,6 +13,7 @@ from napari_colorproc.core.legend import Channel, find_channel
 from napari_colorproc.core.parameters import Help, Title
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.scan import sample
+from napari_colorproc.core.threads import warn
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.features import (
     RAW,
@@ -52,7 +53,9 @@ def select_ranges(
 ) -> ImageLike:
     """Select the pixels whose channels all lie within given ranges.
 
-    The hue of near-gray pixels is noise, so give a least saturation with a hue range.
+    Gray has no hue, so a hue range leaves it out, unless that is the whole circle or the range of
+    saturation or chroma starts below 0. The hue of near-gray pixels is noise, so give a least
+    saturation with a hue range.
 
     Parameters
     ----------
@@ -67,16 +70,24 @@ def select_ranges(
         uint8: 1 where selected, else 0.
     """
     raster, features = open_in_space(image, space, white_level, channel_axis, within)
-    tests = []
+    tests, needs_hue, wants_gray = [], False, False
     for name, bounds in ranges.items():
         index = find_channel(features.channels, name, "ranges")
         _check_scale(features, index, bounds[0], "ranges")
         tests.append((index, _range_test(features.channels[index], bounds, exact=space == RAW)))
+        low, high = bounds
+        if features.channels[index].circular:
+            needs_hue = (360 if high is None else high) - (low or 0) < 360
+        # As `fit_ranges` gives for samples with gray in them, which have to select themselves.
+        wants_gray |= index == features.saturation and low is not None and low < 0
 
     def test(values: Array) -> Array:
         inside = np.ones(values.shape[1], bool)
         for index, is_inside in tests:
-            inside &= is_inside(values[index])
+            passes = is_inside(values[index])
+            if needs_hue and features.channels[index].circular:
+                passes = np.where(features.has_hue(values), passes, wants_gray)
+            inside &= passes
         return inside ^ invert
 
     rule = YesOrNoRule(features, test)
@@ -127,7 +138,8 @@ def fit_ranges(
 ) -> dict[str, tuple[float, float]]:
     """Find the range of each channel in marked pixels, for `select_ranges`.
 
-    Stray pixels are left out. A hue range wraps around where the samples do.
+    Stray pixels are left out. A hue range wraps around where the samples do. Gray samples have no
+    part in it, and if all are gray it is the whole circle.
 
     Parameters
     ----------
@@ -138,15 +150,23 @@ def fit_ranges(
     pixels = collect(raster, as_area(samples, raster, "samples"), SELECTED[0]).pixels
     if not len(pixels):
         raise ColorProcError("samples cover no pixel. Mark a few examples of the color.")
-    center, offsets = center_and_offsets(features.values(pixels), features.periods)
-    margins = (
-        one_level(features, pixels, stored_level(pixels.dtype, raster.white_level, [pixels * 1.0]))
-        / 2
-    )
+    planes = features.values(pixels).T
+    colored = features.has_hue(planes)
+    step = stored_level(pixels.dtype, raster.white_level, [pixels * 1.0])
+    margins = one_level(features, pixels, step) / 2
+    if colored.any() and not colored.all():
+        margins = np.where(
+            features.periods, one_level(features, pixels[colored], step) / 2, margins
+        )
     ranges = {}
-    for channel, middle, values, margin in zip(
-        features.channels, center, offsets.T, margins, strict=True
-    ):
+    for index, channel in enumerate(features.channels):
+        if channel.circular and not colored.any():
+            ranges[channel.name] = (0.0, 360.0)
+            continue
+        (middle,), values = center_and_offsets(
+            features.defined(planes, index)[:, None], features.periods[[index]]
+        )
+        margin = margins[index]
         low, high = (
             np.quantile(values, 0.1, method="higher"),
             np.quantile(values, 0.9, method="lower"),
@@ -180,6 +200,7 @@ def threshold_channel(
     """Select the pixels above a threshold in one channel, by default Otsu's.
 
     Hue has no above and below: there, the half circle that starts at the threshold is selected.
+    Gray has no hue, and is in neither half.
 
     Parameters
     ----------
@@ -203,7 +224,8 @@ def threshold_channel(
 
     def test(cut: float, values: Array) -> Array:
         if chosen.circular:
-            return np.asarray(((values[index] * chosen.shown_per_unit - cut) % 360 < 180) ^ invert)
+            in_half = (values[index] * chosen.shown_per_unit - cut) % 360 < 180
+            return np.asarray((in_half ^ invert) & features.has_hue(values))
         return np.asarray((values[index] > cut) ^ invert)
 
     def make_rule(threshold: float) -> YesOrNoRule:
@@ -215,8 +237,11 @@ def threshold_channel(
 def _otsu(raster: Raster, features: Features, index: int) -> float:
     from skimage.filters import threshold_otsu
 
-    values, channel = features.load(sample(raster, 1 << 20))[index], features.channels[index]
+    values = features.defined(features.load(sample(raster, 1 << 20)), index)
+    channel = features.channels[index]
     if channel.circular:
+        if not len(values):
+            warn("The image is gray, and has no hue to threshold. Choose another channel.")
         return _circular_otsu(values * channel.shown_per_unit)
     low, high = float(values.min()), float(values.max())
     if low == high:
