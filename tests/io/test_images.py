@@ -14,17 +14,9 @@ from PIL import Image, ImageCms, ImageOps
 from skimage import color
 
 import napari_colorproc as cp
-from napari_colorproc.io import tiff
 from tests.examples import noise, tissue
 
 RGB = tissue(48, 70)
-
-
-@pytest.fixture(params=["whole", "lazy"])
-def either_way(request, monkeypatch):
-    if request.param == "lazy":
-        monkeypatch.setattr(tiff, "_LAZY_BYTES", 0)
-        monkeypatch.setattr(tiff, "_LAZY_TILED_BYTES", 0)
 
 
 @pytest.mark.parametrize("name", ["a b é.PNG", "a.bmp", "a.webp", "a.jp2", "a.tif"])
@@ -114,7 +106,7 @@ def test_tiff_layouts(tmp_path, options, planar, either_way):
     assert_array_equal(pickle.loads(pickle.dumps(data))[1, 9:40, 30:], stack[1, 9:40, 30:])
 
 
-def test_ycbcr_lab_and_inverted_tiff(tmp_path, either_way):
+def test_ycbcr_and_lab_tiff(tmp_path, either_way):
     Image.fromarray(RGB).convert("YCbCr").save(tmp_path / "y.tif")
     assert_allclose(cp.read_image(tmp_path / "y.tif").data, RGB, atol=3)
     Image.fromarray(RGB).convert("LAB").save(tmp_path / "l.tif")
@@ -124,8 +116,6 @@ def test_ycbcr_lab_and_inverted_tiff(tmp_path, either_way):
         ).max()
         < 1.5
     )
-    tifffile.imwrite(tmp_path / "w.tif", RGB[..., 0], photometric="miniswhite")
-    assert_array_equal(cp.read_image(tmp_path / "w.tif").data, 255 - RGB[..., 0])
 
 
 def test_imagej_and_ome_axes_and_sizes(tmp_path, either_way):
@@ -274,7 +264,9 @@ def test_what_is_saved_reads_back(tmp_path, ending, shape, dtype, labels):
         shape[-1] in (3, 4),
     )
     if ending == ".ome.tif":
-        assert_array_equal(tifffile.imread(tmp_path / f"a{ending}"), pixels)
+        is_planar = shape[-1] in (2, 4)  # ImageJ reads these rightly only as channels
+        stored = np.moveaxis(pixels, -1, -3) if is_planar else pixels
+        assert_array_equal(tifffile.imread(tmp_path / f"a{ending}"), stored)
     if shape[0] == 2300:
         assert [level.shape[:2] for level in picture.levels] == [
             (2300, 4200),

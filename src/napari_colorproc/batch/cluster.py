@@ -11,9 +11,10 @@ from typing import Any
 
 from napari_colorproc.batch.work import Piece, Run, process_file, write_outputs
 from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.inputs import is_lazy
 from napari_colorproc.core.threads import raise_if_cancelled, serial
 from napari_colorproc.core.windows import Window
-from napari_colorproc.io.images import opens_lazily
+from napari_colorproc.io.images import read_image
 from napari_colorproc.io.pyramids import block_bands
 from napari_colorproc.operations.measure.table import Row
 from napari_colorproc.recipe.recipe import Recipe
@@ -52,7 +53,7 @@ class Cluster:
         self, recipe_json: str, path: Path, outputs: list[Path], scratch: Path
     ) -> list[Row]:
         is_streamed = outputs[0].suffix in (".tif", ".zarr")
-        if not (is_streamed and opens_lazily(path)):
+        if not (is_streamed and is_lazy(read_image(path).data)):
             return _result_of(
                 self.client.submit(process_file, recipe_json, path, outputs, scratch, pure=False)
             )

@@ -36,6 +36,7 @@ MICROMETERS: dict[str | None, float] = {
     "in": 25_400,
     "ft": 304_800,
 }
+SECONDS: dict[str | None, float] = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600}
 
 
 def short_unit(unit: object) -> str | None:
@@ -45,6 +46,8 @@ def short_unit(unit: object) -> str | None:
         return "µm"
     if name.lower() in ("", "px", "pixel", "pixels", "dimensionless"):
         return None
+    if name.lower() in ("sec", "msec", "hr"):
+        return {"sec": "s", "msec": "ms", "hr": "h"}[name.lower()]
     long = name.lower().removesuffix("s").replace("metre", "meter")
     return next((short for short, known in UNIT_NAMES.items() if known == long), name)
 

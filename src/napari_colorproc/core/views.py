@@ -66,6 +66,11 @@ class MappedArray(WindowedArray):
         return self._function(windows.read(self._source, window))
 
 
+def mapped(level: Any, function: Callable[[Array], Array]) -> Any:
+    """A function of each pixel: at once for an array in memory, and else as it is read."""
+    return function(level) if isinstance(level, np.ndarray) else MappedArray(level, function)
+
+
 class ResampledArray(WindowedArray):
     """An array at another size, from the nearest pixels."""
 

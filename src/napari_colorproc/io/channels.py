@@ -18,11 +18,32 @@ def ramp(color: Sequence[float]) -> Array:
     return np.array([(0, 0, 0), tuple(color[:3])], float) / 255
 
 
+def is_display_lut(table: Array, *, may_be_curved: bool = False) -> bool:
+    """Whether a palette of 8-bit colors is a ramp that shows values, and not a picture's colors.
+
+    A ramp fills its table, and each of its channels turns back only a few times. A gray one
+    must be even, as the sorted grays of a quantized picture are not.
+    """
+    steps = np.diff(table.astype(int), axis=0)
+    changes = np.flatnonzero(steps.any(axis=1))
+    if len(table) < 16 or len(changes) < 2 or (len(changes) < 48 and changes[-1] < len(table) / 2):
+        return False
+    turns = sum(np.count_nonzero(np.diff(np.sign(own[own != 0]))) for own in steps.T)
+    if not np.ptp(table, axis=1).any() and not may_be_curved:
+        ramp = table[changes[0] : changes[-1] + 2, 0]
+        even = np.linspace(int(ramp[0]), int(ramp[-1]), len(ramp))
+        return bool(np.ptp(ramp) > 230 and np.abs(ramp - even).max() <= 2)
+    return bool(turns <= min(24, len(changes) * 1.5, len(table) / 8))
+
+
 def order_by_names(contents: Contents) -> None:
     """Three channels that are named red, green and blue are RGB."""
     places = [_PRIMARIES.get(name.strip().lower(), -1) for name in contents.channel_names]
-    if sorted(places) == [0, 1, 2] and contents.levels[0].shape[-1] == 3:
+    if places[:3] == [0, 1, 2] and [n.lower() for n in contents.channel_names[3:]] == ["alpha"]:
+        contents.is_rgb, contents.colormaps = True, ()
+    if sorted(places) == [0, 1, 2] and contents.levels[0].shape[-1] == 3 and not contents.is_rgb:
         _make_rgb(contents, [places.index(primary) for primary in range(3)])
+        contents.stored_order = tuple(places)
 
 
 def order_by_colors(contents: Contents) -> None:

@@ -8,18 +8,15 @@ import numpy as np
 
 from napari_colorproc.core import planes
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.views import MappedArray
+from napari_colorproc.core.views import mapped
 from napari_colorproc.core.white import default_white_level
 from napari_colorproc.core.windows import Array
-from napari_colorproc.io.picture import Contents
+from napari_colorproc.io.picture import Contents, Sizes
 from napari_colorproc.spaces.route import route
 
 
 def convert_levels(contents: Contents, function: Callable[[Array], Array]) -> None:
-    contents.levels = [
-        function(level) if isinstance(level, np.ndarray) else MappedArray(level, function)
-        for level in contents.levels
-    ]
+    contents.levels = [mapped(level, function) for level in contents.levels]
 
 
 def _white(pixels: Array) -> float:
@@ -117,6 +114,11 @@ def foreign_profile_name(profile: bytes | None) -> str | None:
         )
     except (ColorProcError, OSError, ImageCms.PyCMSError):  # a broken profile says nothing
         return None
+
+
+def upright_sizes(sizes: Sizes, orientation: int | None) -> Sizes:
+    turned = {"x": "y", "y": "x"} if orientation in (5, 6, 7, 8) else {}
+    return {turned.get(axis, axis): size for axis, size in sizes.items()}
 
 
 def upright(pixels: Array, orientation: Any) -> Array:

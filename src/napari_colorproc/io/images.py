@@ -4,12 +4,11 @@ from functools import partial
 from pathlib import Path
 
 from napari_colorproc.io import channels, color_models, instruments
-from napari_colorproc.io.files import PathLike, reading
+from napari_colorproc.io.files import PathLike, is_zarr, reading
 from napari_colorproc.io.ome_zarr import read_ome_zarr
 from napari_colorproc.io.photos import read_photo
 from napari_colorproc.io.picture import Contents, Picture
 from napari_colorproc.io.scenes import Scene, find_scene
-from napari_colorproc.io.tiff import read_tiff
 
 IMAGE_ENDINGS = (
     *(".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".gif", ".webp", ".jp2"),
@@ -63,12 +62,11 @@ def read_image(path: PathLike, *, convert_profile: bool = False, scene: Scene = 
     )
 
 
-def opens_lazily(path: Path) -> bool:
-    """Whether `read_image` would leave the pixels on disk. This reads none."""
-    from napari_colorproc.io.tiff import is_large_tiff
-
-    with reading(path):
-        return path.is_dir() or (_is_tiff(path) and is_large_tiff(path))
+def is_readable(path: Path) -> bool:
+    """Whether a path looks like an image, by a glance at its name or its first bytes."""
+    if path.is_dir():
+        return is_zarr(path) or (path / ".zattrs").exists()
+    return path.is_file() and (path.suffix.lower() in IMAGE_ENDINGS or _is_tiff(path))
 
 
 def _is_tiff(path: Path) -> bool:
@@ -83,7 +81,9 @@ def _read(path: Path, scene: Scene) -> Contents:
         return contents
     if not _is_tiff(path):
         return read_photo(path)
+    from napari_colorproc.io.tiff import read_tiff  # tifffile is slow to import
+
     try:
-        return read_tiff(path)
+        return read_tiff(path, scene)
     except NotImplementedError:  # such as subsampled YCbCr, which Pillow's libtiff does read
         return read_photo(path)

@@ -8,7 +8,10 @@ import numpy as np
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.windows import Array
 from napari_colorproc.io import color_models
+from napari_colorproc.io.channels import is_display_lut
+from napari_colorproc.io.masks import classes_in_png
 from napari_colorproc.io.picture import Calibration, Contents
+from napari_colorproc.io.resolution import INCH, sizes_from_resolution
 
 MOST_PIXELS = 1 << 30
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "WEBP", "JPEG2000", "TIFF")
@@ -25,19 +28,57 @@ def read_photo(path: Path) -> Contents:
                 f"the limit of {MOST_PIXELS:,} for {image.format}. Save it as a tiled TIFF."
             )
         profile = image.info.get("icc_profile")
-        pixels = _deep_pixels(path, image, frames)
+        table = _display_lut(image) if frames == 1 else None
+        pixels = (
+            _deep_pixels(path, image, frames) if table is None else np.atleast_3d(np.array(image))
+        )
         if pixels is None:
             pixels = _frames(image, frames)
         if image.mode == "CMYK":
             pixels = color_models.from_cmyk(profile, pixels)
         elif pixels.shape[-1] == 2:
             pixels = color_models.from_gray_and_alpha(pixels)
-        pixels = color_models.upright(pixels, image.getexif().get(_ORIENTATION))
-        white = _jpeg_2000_white(path) if image.format == "JPEG2000" else None
-    axes = ("t", "y", "x")[-(pixels.ndim - 1) :]
-    return Contents(
-        [pixels], pixels.shape[-1] > 1, Calibration.of(axes, {}), white, profile=profile
-    )
+        orientation = image.getexif().get(_ORIENTATION)
+        pixels = color_models.upright(pixels, orientation)
+        sizes, notes = sizes_from_resolution(_dots_per_inch(image), INCH)
+        if frames > 1 and (milliseconds := image.info.get("duration")):
+            sizes["t"] = (milliseconds / 1000, "s")
+        if image.format == "TIFF" and image.n_frames > 1:
+            notes.append(f"Only the first of the file's {image.n_frames} pages could be read.")
+        axes = ("t", "y", "x")[-(pixels.ndim - 1) :]
+        return Contents(
+            [pixels],
+            pixels.shape[-1] > 1,
+            Calibration.of(axes, color_models.upright_sizes(sizes, orientation)),
+            _jpeg_2000_white(path) if image.format == "JPEG2000" else _png_white(path, pixels),
+            profile=profile,
+            notes=notes,
+            colormaps=() if table is None else (table / 255,),
+            classes=classes_in_png(image) if pixels.shape[-1] == 1 else None,
+        )
+
+
+def _dots_per_inch(image: Any) -> tuple[float, ...]:
+    return tuple(float(count) for count in image.info.get("dpi", (0, 0)))
+
+
+def _display_lut(image: Any) -> Array | None:
+    """The palette of a gray image that was saved with its LUT, as ImageJ does."""
+    if image.mode != "P" or image.has_transparency_data:
+        return None
+    table = np.array(image.getpalette() or (), np.uint8).reshape(-1, 3)
+    return table if len(table) == 256 and is_display_lut(table) else None
+
+
+def _png_white(path: Path, pixels: Array) -> float | None:
+    """The depth in an sBIT chunk. Writers that keep to the standard scale their values up."""
+    if pixels.dtype != np.uint16:
+        return None
+    with path.open("rb") as file:
+        head = file.read(1 << 16).partition(b"IDAT")[0]
+    at = head.find(b"sBIT")
+    white = 2.0 ** head[at + 4] - 1 if 0 < at < len(head) - 4 else 0
+    return white if 255 < white < 65535 and pixels.max() <= white else None
 
 
 def _jpeg_2000_white(path: Path) -> float:

@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import ImageLike, is_lazy
 from napari_colorproc.core.legend import LabelClass
@@ -86,6 +88,8 @@ class Contents:
     scene: int = 0
     stored_dtype: str | None = None
     """That of the file, where integers became floats so that missing data can be NaN."""
+    stored_order: tuple[int, ...] = ()
+    """Where each of the file's channels now is, if they were put in the order of RGB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +151,8 @@ class Picture:
     @cached_property
     def white_level(self) -> float:
         coarsest = self._contents.levels[-1]
-        standard = None if coarsest.dtype.kind == "f" else default_white_level(coarsest.dtype)
+        dtype = np.dtype(self._contents.stored_dtype or coarsest.dtype)
+        standard = None if dtype.kind == "f" else default_white_level(dtype)
         return self._contents.white_level or standard or propose_white_level(coarsest)
 
     @property

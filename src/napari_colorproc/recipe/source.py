@@ -1,8 +1,9 @@
 """`Reading`: how a recipe's first image was read, so that others are read the same way."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,8 +13,9 @@ from napari_colorproc.core.inputs import as_raster, describe_image, is_lazy
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import warn
 from napari_colorproc.core.values import Value
+from napari_colorproc.core.views import mapped
 from napari_colorproc.io.images import read_image
-from napari_colorproc.io.picture import Picture, states_white
+from napari_colorproc.io.picture import Picture, contents_of, states_white
 
 
 class Reading(Value):
@@ -29,6 +31,10 @@ class Reading(Value):
     white_from_file: bool = False
     """Whether the first file stated its white level. Every file then keeps its own."""
     convert_profile: bool = False
+    bands_of_rgb: bool = False
+    """Whether the bands are a color picture's red, green and blue, and not in the file's order."""
+
+    omitted_if_default: ClassVar[tuple[str, ...]] = ("bands_of_rgb",)
 
     @classmethod
     def of(cls, raster: Raster, channel_axis: int | None = -1, **of_file: bool) -> "Reading":
@@ -41,6 +47,11 @@ class Reading(Value):
             **of_file,
         )
 
+    def after(self, first: "Reading") -> "Reading":
+        """This reading of layers, which were made from a file by the `first`."""
+        is_split = (first.kind, self.kind) == ("rgb", "bands")
+        return self.model_copy(update={"dtype": first.dtype, "bands_of_rgb": is_split})
+
     @property
     def of_file(self) -> dict[str, bool]:
         return {"white_from_file": self.white_from_file, "convert_profile": self.convert_profile}
@@ -52,7 +63,12 @@ class Reading(Value):
         raster = self._from_file(image) if isinstance(image, Picture) else self._from_array(image)
         self.check(raster)
         keeps_own = self.white_from_file and isinstance(image, Picture)
-        if white_level is None and raster.dtype.name == self.dtype and not keeps_own:
+        stored = contents_of(image).stored_dtype if isinstance(image, Picture) else None
+        if (
+            white_level is None
+            and self.dtype in {raster.dtype.name, stored} - {None}
+            and not keeps_own
+        ):
             white_level = self.white_level
             self._warn_of_other_depth(raster, isinstance(image, Picture) and states_white(image))
         # Floats are still checked against a white level of 1, which may only have been assumed.
@@ -85,6 +101,10 @@ class Reading(Value):
         if self.kind == "rgb" and stored == 3:
             return replace(raster, kind="rgb")
         if self.kind == "bands" and stored == self.channels:
+            order = contents_of(picture).stored_order
+            if order and not self.bands_of_rgb:
+                restore = partial(np.take, indices=order, axis=-1)
+                raster = replace(raster, levels=tuple(mapped(at, restore) for at in raster.levels))
             return replace(raster, kind="values", alpha=False)
         return raster
 
