@@ -167,7 +167,10 @@ class ExampleLayers:
         image, shown = book.key_of(source), book.shown.get(entry.label)
         region = book.value.region(image, entry.label)
         is_present = shown is not None and shown.layer in viewer.layers
-        if shown is None or not is_present or not _lies_on(shown.layer, source):
+        is_current = shown is not None and shown.region is region and shown.contents is not None
+        # In the 3-D view, napari fails to add shapes to a 2-D layer that it has emptied.
+        is_stuck = viewer.dims.ndisplay == 3 and not is_current
+        if shown is None or not is_present or is_stuck or not _lies_on(shown.layer, source):
             is_deleted = shown is not None and not is_present and shown.region is region
             if not (is_wanted or is_present or (region.shapes and not is_deleted)):
                 return
