@@ -173,9 +173,26 @@ contributions:
       - command: napari-colorproc.measure_dock
   readers:
     # Slides are claimed because napari's own reader loses their levels and pixel size.
+    # A manifest cannot claim only some folders, so get_reader declines all but OME-Zarr.
     - command: napari-colorproc.get_reader
       accepts_directories: true
-      filename_patterns: ["*.svs", "*.ome.zarr", "*.roi", "*.zip", "*.geojson"]
+      filename_patterns:
+        - "*.svs"
+        - "*.ome.zarr"
+        - "*.roi"
+        - "*.zip"
+        - "*.geojson"
+        - "*.geojson.gz"
+        - "*.ndpi"
+        - "*.scn"
+        - "*.qptiff"
+        - "*.mrxs"
+        - "*.bif"
+        - "*.vms"
+        - "*.czi"
+        - "*.nd2"
+        - "*.lif"
+        - "*.heic"
   sample_data:
     - command: napari-colorproc.stained_tissue
       key: stained_tissue

@@ -123,18 +123,18 @@ def test_a_misread_layer_is_noticed_and_reloaded(dock, viewer, tmp_path, name):
     write_misread(tmp_path / name)
     (wrong,) = viewer.open(str(tmp_path / name), plugin="napari")
     made = dock("Filter")
-    assert made.picker.notice.text().startswith(f"napari misread {name}")
-    click(made.picker.reload_button)
+    assert made.picker.file.text.text().startswith(f"napari misread {name}")
+    click(made.picker.file.button)
     settle(viewer)
     assert_array_equal(made.picker.layers()[0].data, cp.read_image(tmp_path / name).data)
-    assert (wrong in viewer.layers, made.picker.notice.text()) == (False, "")
+    assert (wrong in viewer.layers, made.picker.file.text.text()) == (False, "")
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.gif", "a.tif"])
 def test_a_rightly_read_layer_raises_no_alarm(dock, viewer, tmp_path, name):
     Image.fromarray(tissue()).save(tmp_path / name)
     viewer.open(str(tmp_path / name), plugin="napari")
-    assert dock("Filter").picker.notice.text() == ""
+    assert dock("Filter").picker.file.text.text() == ""
 
 
 def test_converting_a_profile_goes_into_the_recipe(dock, viewer, tmp_path):
@@ -143,8 +143,8 @@ def test_converting_a_profile_goes_into_the_recipe(dock, viewer, tmp_path):
     )
     add_layers(viewer, picture_layers(tmp_path / "a.png"))
     made = dock("Filter")
-    assert "Adobe" in made.picker.notice.text()
-    click(made.picker.reload_button)
+    assert "Adobe" in made.picker.file.text.text()
+    click(made.picker.file.button)
     settle(viewer)
     made.with_history((found := []).append)
     settle(viewer)

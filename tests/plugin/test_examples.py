@@ -191,7 +191,7 @@ def test_reloading_takes_the_layers_place_and_the_examples_follow(dock, viewer, 
     made = dock("Segment")
     draw_class(made, loop(60, 20, 12))
     count = classes_of(made)[0].count
-    click(made.picker.reload_button)
+    click(made.picker.file.button)
     assert (means(made), shown(made).shape) == ([RED], (100, 80))
     assert classes_of(made)[0].count == pytest.approx(count, abs=3)
     assert [layer.name for layer in viewer.layers] == ["a", "Segment preview", "Class 1"]
@@ -295,3 +295,16 @@ def test_ending_a_comparison_does_not_crash(window):
             settle(window)
             wait(0.3)
             assert (len(window.layers) > 2) == (count > 2)
+
+
+@pytest.mark.canvas
+def test_examples_follow_the_image_in_the_3d_view(window):
+    first, second = (window.add_image(halves(RED, BLUE)) for _ in range(2))
+    made = open_dock(window, "Segment")
+    made.classes.add_class()
+    gesture(made, [(5, 5), (15, 15)])
+    window.dims.ndisplay = 3
+    for image, count in ((first, 0), (second, 1)):
+        made.picker.choose([image])
+        settle(window)
+        assert len(window.layers["Class 1"].data) == count

@@ -35,7 +35,8 @@ from napari_colorproc.operations.segmentation.fit import color_model, fit_color_
 from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.operations.segmentation.ranges import threshold_channel
 from napari_colorproc.operations.segmentation.segment import segment, slice_colors
-from napari_colorproc.operations.stains.separate import best_preset, separate_stains
+from napari_colorproc.operations.stains.guess import best_preset
+from napari_colorproc.operations.stains.separate import separate_stains
 from napari_colorproc.plugin import command_forms as forms
 from napari_colorproc.plugin.background.waiting import keeping_napari_responsive
 from napari_colorproc.plugin.examples.book import ExampleBook

@@ -5,21 +5,20 @@ from functools import partial
 from pathlib import Path
 
 import napari
-from napari.types import LayerDataTuple
 from napari.utils.notifications import show_error, show_info
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QProgressDialog
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.io.images import IMAGE_ENDINGS
+from napari_colorproc.io.images import IMAGE_ENDINGS, read_image
 from napari_colorproc.io.saving import save_raster
 from napari_colorproc.plugin.background.worker import Job, Update, Worker, plain_words
 from napari_colorproc.plugin.docks.frame import recipes
-from napari_colorproc.plugin.layers.files import picture_layers, region_layers, stored_raster
+from napari_colorproc.plugin.layers.files import layers_of, on_opening, region_layers, stored_raster
 from napari_colorproc.plugin.layers.geometry import unwrapped
 from napari_colorproc.plugin.layers.history import History, history_of_result
 from napari_colorproc.plugin.layers.results import add_layers
-from napari_colorproc.plugin.layers.source import source_in_use
+from napari_colorproc.plugin.layers.source import Source, source_in_use
 from napari_colorproc.plugin.widgets import basics
 
 _running: dict[Worker, QProgressDialog] = {}
@@ -60,11 +59,12 @@ def _saying_problems(action: Callable[[], object]) -> None:
         show_error(str(error))
 
 
-def _open(
-    viewer: napari.Viewer, path: str | None, read: Callable[[str], list[LayerDataTuple]]
-) -> None:
+def _open_picture(viewer: napari.Viewer, path: str | None) -> None:
     def job(path: str) -> Iterator[Update]:
-        yield partial(add_layers, unwrapped(viewer), read(path))
+        picture = read_image(path)
+        yield partial(add_layers, unwrapped(viewer), layers_of(picture))
+        if words := on_opening(picture):
+            yield partial(show_info, words)
 
     if path:
         _in_background("Opening…", partial(job, path))
@@ -72,23 +72,22 @@ def _open(
 
 def open_image(viewer: napari.Viewer) -> None:
     kinds = f"Images ({' '.join(f'*{ending}' for ending in IMAGE_ENDINGS)})"
-    _open(
-        viewer,
-        basics.ask_to_open(QApplication.activeWindow(), "Open color image", kinds),
-        picture_layers,
+    _open_picture(
+        viewer, basics.ask_to_open(QApplication.activeWindow(), "Open color image", kinds)
     )
 
 
 def open_zarr(viewer: napari.Viewer) -> None:
-    _open(
-        viewer, basics.ask_for_folder(QApplication.activeWindow(), "Open OME-Zarr"), picture_layers
-    )
+    _open_picture(viewer, basics.ask_for_folder(QApplication.activeWindow(), "Open OME-Zarr"))
 
 
 def import_regions(viewer: napari.Viewer) -> None:
-    kinds = "ImageJ and QuPath regions (*.roi *.zip *.geojson *.json)"
-    path = basics.ask_to_open(QApplication.activeWindow(), "Import regions", kinds)
-    _open(viewer, path, partial(region_layers, source=source_in_use(viewer)))
+    def job(path: str, source: Source | None) -> Iterator[Update]:
+        yield partial(add_layers, unwrapped(viewer), region_layers(path, source))
+
+    kinds = "ImageJ and QuPath regions (*.roi *.zip *.geojson *.json *.gz)"
+    if path := basics.ask_to_open(QApplication.activeWindow(), "Import regions", kinds):
+        _in_background("Opening…", partial(job, path, source_in_use(viewer)))
 
 
 def save_layer(viewer: napari.Viewer) -> None:

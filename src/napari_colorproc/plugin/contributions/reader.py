@@ -7,25 +7,41 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from napari.types import LayerDataTuple
 
-_REGION_ENDINGS = (".roi", ".zip", ".geojson")
+_REGION_ENDINGS = (".roi", ".zip", ".geojson", ".gz")
 
 
 def get_reader(
     path: str | Sequence[str],
-) -> Callable[[str | Sequence[str]], list["LayerDataTuple"]]:
-    return _read
+) -> Callable[[str | Sequence[str]], list["LayerDataTuple"]] | None:
+    """None for what is another reader's to open, such as a folder or a zip of pictures."""
+    return _read if all(map(_is_ours, _listed(path))) else None
+
+
+def _listed(paths: str | Sequence[str]) -> list[Path]:
+    return [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]
+
+
+def _is_ours(path: Path) -> bool:
+    from napari_colorproc.io.images import is_readable
+    from napari_colorproc.io.rois import holds_regions
+
+    return holds_regions(path) if path.suffix.lower() in _REGION_ENDINGS else is_readable(path)
 
 
 def _read(paths: str | Sequence[str]) -> list["LayerDataTuple"]:
     import napari
+    from napari.utils.notifications import show_info
 
-    from napari_colorproc.plugin.layers.files import picture_layers, region_layers
+    from napari_colorproc.io.images import read_image
+    from napari_colorproc.plugin.layers.files import layers_of, on_opening, region_layers
     from napari_colorproc.plugin.layers.source import source_in_use
 
     layers: list[LayerDataTuple] = []
-    for path in [paths] if isinstance(paths, str) else paths:
-        if Path(path).suffix.lower() in _REGION_ENDINGS:
+    for path in _listed(paths):
+        if path.suffix.lower() in _REGION_ENDINGS:
             layers += region_layers(path, source_in_use(napari.current_viewer()))
         else:
-            layers += picture_layers(path)
+            layers += layers_of(picture := read_image(path))
+            if words := on_opening(picture):
+                show_info(words)
     return layers

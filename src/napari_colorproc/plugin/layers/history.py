@@ -29,6 +29,8 @@ class History(Value):
     image: str = ""
     """The same for an opened image and all that is made from it, however it is read."""
     file: str | None = None
+    scene: int | None = None
+    """Which of the file's images, if it has several."""
     display_steps: int = 0
     """How many of the last steps are done by the layer's colormap, and are not in its data."""
     white_level: float | None = None
@@ -62,6 +64,7 @@ class History(Value):
             origin=self.origin,
             image=self.image,
             file=self.file,
+            scene=self.scene,
         )
 
     def still_gives(self, data: object) -> bool:
@@ -97,6 +100,7 @@ def joined(histories: Sequence[History]) -> History | None:
         origin=first.origin,
         image=first.image,
         file=first.file,
+        scene=first.scene,
     )
 
 

@@ -182,11 +182,13 @@ class Source:
         own = history if history and not history.data_steps else None
         of_file = own.source.of_file if own else {}
         of_file |= {} if self._given_white is None else {"white_from_file": False}
+        reading = Reading.of(self.raster, axis, **of_file)
         return History(
-            source=Reading.of(self.raster, axis, **of_file),
+            source=reading if own is None else reading.after(own.source),
             origin=own.origin if own else self._origin,
             image=self.image_keys[0],
             file=own.file if own else self._file,
+            scene=own.scene if own else None,
         )
 
     def describe(self) -> str:

@@ -23,7 +23,7 @@ from superqt.utils import signals_blocked
 from napari_colorproc.core.colors import parse_color, to_hex
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
-from napari_colorproc.io.lut_tables import to_number
+from napari_colorproc.io.lut_columns import to_number
 
 _SLIDER_STEPS = 1000
 ANY_NUMBER = Range(-1e15, 1e15)

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Labels, Layer
 from napari.types import LayerDataTuple
 from qtpy.QtCore import Qt, QTimer, Signal
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
@@ -14,12 +13,11 @@ from superqt.utils import signals_blocked
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
 from napari_colorproc.core.windows import Array
-from napari_colorproc.io.images import read_image
 from napari_colorproc.plugin.background.removal import remove_layers
-from napari_colorproc.plugin.background.worker import Update, Worker, pause, plain_words
+from napari_colorproc.plugin.background.worker import Update
 from napari_colorproc.plugin.contributions.samples import stained_tissue
 from napari_colorproc.plugin.layers.connections import TRANSFORM_EVENTS, Connections
-from napari_colorproc.plugin.layers.files import file_of, misreading, picture_layers
+from napari_colorproc.plugin.layers.files import OpenedFile, file_of, picture_layers
 from napari_colorproc.plugin.layers.history import ROLE
 from napari_colorproc.plugin.layers.reloading import carry_marks, turn_between
 from napari_colorproc.plugin.layers.results import add_layers
@@ -29,7 +27,6 @@ from napari_colorproc.plugin.layers.source import (
     Source,
     is_indexed,
     is_source,
-    levels_of,
     likely_channel_axis,
 )
 from napari_colorproc.plugin.layers.visibility import (
@@ -42,6 +39,7 @@ from napari_colorproc.plugin.layers.visibility import (
 )
 from napari_colorproc.plugin.widgets.basics import Text, button, tip
 from napari_colorproc.plugin.widgets.fields import Choose, Numbers
+from napari_colorproc.plugin.widgets.file_notice import FileNotice
 from napari_colorproc.plugin.widgets.form import Form
 
 SEVERAL = "several"
@@ -73,9 +71,8 @@ class SourcePicker(QWidget):
         self._source: Source | None = None
         self._white: float | None = None
         self._listed: dict[str, Layer] = {}
-        self._reload: Callable[[], list[LayerDataTuple]] | None = None
         self._is_in_front, self.is_released, self._has_lost_image = True, False, False
-        self._connections, self._watching, self.checker = Connections(), Connections(), Worker()
+        self._connections, self._watching = Connections(), Connections()
         self._look_timer = QTimer(self)
         self._look_timer.setSingleShot(True)
         self._look_timer.timeout.connect(self._follow_what_is_seen)
@@ -90,10 +87,7 @@ class SourcePicker(QWidget):
         self.several.setMaximumHeight(96)
         # In napari's dark theme, an empty box would have the color of the list.
         self.several.setStyleSheet("QListWidget::indicator:unchecked { border: 1px solid gray; }")
-        self.reading, self.notice = Text(small=True), Text()
-        self.reload_button = button(
-            "", "Read the file again, in this layer's place. Examples follow.", self.reload
-        )
+        self.reading, self.file = Text(small=True), FileNotice()
         self.sample_button = button(
             "Open a sample image", "Open a picture of stained tissue.", self._open_sample
         )
@@ -104,8 +98,7 @@ class SourcePicker(QWidget):
             form,
             self.several,
             self.reading,
-            self.notice,
-            self.reload_button,
+            self.file,
             self.sample_button,
         ):
             layout.addWidget(part)
@@ -127,7 +120,8 @@ class SourcePicker(QWidget):
         self.several.model().rowsMoved.connect(self._chosen)
         self.read_as.changed.connect(self._way_chosen)
         self.white.changed.connect(self._white_typed)
-        self.checker.failed.connect(self._complain)
+        self.file.reload_asked.connect(self._reload)
+        self.file.scene_chosen.connect(self._open_scene)
         self.follow_layers()
         selection = viewer.layers.selection
         selected = [
@@ -144,7 +138,7 @@ class SourcePicker(QWidget):
 
     @property
     def is_busy(self) -> bool:
-        return self.checker.is_busy or self._look_timer.isActive()
+        return self.file.worker.is_busy or self._look_timer.isActive()
 
     def layers(self) -> list[Layer]:
         if self.image.value != SEVERAL:
@@ -238,19 +232,39 @@ class SourcePicker(QWidget):
             self.choose(with_its_channels(self._viewer, current[0]))
         self._has_lost_image = False
 
-    def reload(self) -> None:
-        if (read := self._reload) is not None:
+    def _reload(self, read: Callable[[], list[LayerDataTuple]]) -> None:
+        def job(old: Source) -> Iterator[Update]:
+            layers = read()
+            yield partial(self._replace, old, layers, turn_between(old, layers))
 
-            def job(old: Source) -> Iterator[Update]:
-                layers = read()
-                yield partial(self._replace, old, layers, turn_between(old, layers))
+        self.file.worker.submit(partial(job, self.source()))
 
-            self.checker.submit(partial(job, self.source()))
+    def _open_scene(self, file: OpenedFile) -> None:
+        """As a layer of its own, so that each scene keeps its examples."""
+
+        def job() -> Iterator[Update]:
+            layers = picture_layers(
+                file.path, convert_profile=file.convert_profile, scene=file.scene
+            )
+            yield lambda: self._show_image(add_layers(self._viewer, layers))
+
+        present = [layer for layer in pictures(self._viewer) if file_of([layer]) == file]
+        if present:
+            self._show_image(with_its_channels(self._viewer, present[-1]))
+        else:
+            self.file.worker.submit(job)
+
+    def _show_image(self, layers: list[Layer]) -> None:
+        if all(map(is_source, layers)):  # a scene may be a mask
+            for old in self.layers():
+                old.visible = old in layers
+            self.choose(layers)
+            self._viewer.reset_view()
 
     def release(self) -> None:
         self.is_released = True
         self._watching.clear()
-        self.checker.cancel()
+        self.file.worker.cancel()
         self._connections.clear()
         self._source, self._listed = None, {}
 
@@ -294,19 +308,7 @@ class SourcePicker(QWidget):
         way, self._white = self._readings.get(tuple(map(layer_id, layers)), (None, None))
         self.read_as.put(way)
         self._reset()
-        self._offer_reload("", "", None)
-        self.checker.cancel()
-        if layers and (found := file_of(layers)):
-            first = layers[0]
-            self.checker.submit(
-                partial(
-                    self._check_file,
-                    *found,
-                    levels_of(first),
-                    getattr(first, "rgb", False),
-                    tuple(first.scale),
-                )
-            )
+        self.file.follow(layers)
 
     def _reset(self) -> None:
         self._source = None
@@ -331,40 +333,15 @@ class SourcePicker(QWidget):
             self.read_as.value, self._white
         )
 
-    def _check_file(self, path: str, is_builtin: bool, *layer: Any) -> Iterator[Update]:
-        pause(0.2)  # the preview comes first
-        try:
-            picture = read_image(path)
-            fault = misreading(picture, *layer) if is_builtin else None
-        except ColorProcError:  # it has moved, or only napari reads its format
-            return
-        if fault:
-            text = f"napari misread {picture.path.name}: {fault}."
-            yield partial(
-                self._offer_reload, text, "Reload the file", partial(picture_layers, path)
-            )
-        elif picture.notes:
-            convert = (
-                partial(picture_layers, path, convert_profile=True)
-                if "profile" in picture.notes[0]
-                else None
-            )
-            text = picture.notes[0].replace("; convert_profile=True converts them to sRGB", "")
-            yield partial(self._offer_reload, text, "Convert to sRGB", convert)
-
-    def _offer_reload(
-        self, text: str, action: str, read: Callable[[], list[LayerDataTuple]] | None
-    ) -> None:
-        self._reload = read
-        self.notice.say(text, problem=action.startswith("Reload"))
-        self.reload_button.setText(action)
-        self.reload_button.setVisible(read is not None)
-
     def _replace(self, old: Source, layers: list[LayerDataTuple], turn: Array) -> None:
         present = [layer for layer in old.layers if layer in self._viewer.layers]
         if not present:
             return
         added = [Layer.create(*entry) for entry in layers]
+        if isinstance(added[0], Labels):
+            remove_layers(self._viewer, present)
+            self._viewer.add_layer(added[0])
+            return
         new = Source(added)
         self.replacing.emit(old, new, turn)
         carry_marks(self._viewer, old, new, turn)
@@ -374,9 +351,6 @@ class SourcePicker(QWidget):
             self._viewer.layers.insert(place + offset, layer)
         self.choose(added)
         self._viewer.reset_view()
-
-    def _complain(self, error: Exception) -> None:
-        self.notice.say(plain_words(error), problem=True)
 
     def _open_sample(self) -> None:
         self.choose(add_layers(self._viewer, stained_tissue()))

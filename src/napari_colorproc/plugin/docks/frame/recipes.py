@@ -117,7 +117,7 @@ def ask_to_save(dock: "AnyDock", history: History) -> None:
 
 
 def put_script_on_clipboard(history: History) -> str:
-    QApplication.clipboard().setText(history.recipe.to_python(history.file))
+    QApplication.clipboard().setText(history.recipe.to_python(history.file, scene=history.scene))
     return "The script is on the clipboard."
 
 
