@@ -150,3 +150,20 @@ class Intersection:
     def mask(self, window: Window, downsample: tuple[float, ...]) -> Array:
         inside = self.first.mask(window, downsample) & self.second.mask(window, downsample)
         return np.asarray(inside)
+
+
+class Outside:
+    """All of an image but an area."""
+
+    def __init__(self, area: Area) -> None:
+        self.area = area
+
+    def placed(self, shape: tuple[int, ...], channels: int) -> "Outside":
+        area = placed(self.area, shape, channels)
+        return self if area is self.area else Outside(area)
+
+    def bounds(self, shape: tuple[int, ...], downsample: tuple[float, ...]) -> list[Window]:
+        return [windows.whole(shape)]
+
+    def mask(self, window: Window, downsample: tuple[float, ...]) -> Array:
+        return ~self.area.mask(window, downsample)
