@@ -14,7 +14,8 @@ LABELS = np.uint8([1, 0, 2]).repeat(8 * 30).reshape(24, 30)
 RECIPE = cp.Recipe().then(cp.complement)
 RIGHT = {
     **{"image": IMAGE, "other": IMAGE, "samples": LABELS, "examples": [(IMAGE, LABELS)]},
-    **{"color": "red", "name": "jet", "lut": "jet", "path": "a.csv", "rows": [{"a": 1}]},
+    **{"color": "red", "name": "jet", "lut": "jet", "path": "a.tif", "rows": [{"a": 1}]},
+    "lights": [(0.3, 0.3, 1)],
     **{"indices": LABELS, "palette": [(0, 0, 0)], "positions": [0.5], "text": "{}", "fields": {}},
 }
 WRONG = [None, "a.png", 5, IMAGE, {"a": 1}, ["x"], [], cp.smooth, RECIPE, [(1, 2), (3,)], (1, 2, 3)]
@@ -24,7 +25,7 @@ CALLS |= {
     f"Recipe.{name}": getattr(RECIPE, name)
     for name in ("load", "from_json", "from_dict", "save", "fitted_to", "run")
 }
-UNCHECKED = {"mix_lights", "run_batch", "write_image"}
+UNCHECKED = {"run_batch"}
 
 
 @pytest.fixture(autouse=True)

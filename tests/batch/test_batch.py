@@ -124,7 +124,7 @@ def test_results_that_are_not_labels_and_missing_inputs(tmp_path):
             cp.Recipe().then(function, **options), [path, tmp_path / "no*.tif"], tmp_path / name
         )
         assert_array_equal(
-            tifffile.imread(tmp_path / name / "a_result.ome.tif"), function(tissue(), **options)
+            cp.read_image(tmp_path / name / "a_result.ome.tif").data, function(tissue(), **options)
         )
         assert ["does not exist" in reason for reason in report.failed.values()] == [True]
         assert [row["class"] for row in table(tmp_path / name)] == ["Image"]

@@ -109,3 +109,11 @@ def test_coherence_vector_and_histogram_comparisons():
     assert found["histogram_intersection"] == pytest.approx(np.minimum(a, b).sum())
     two, left = row((255, 0, 0), (0, 0, 255)), np.array([[True, False]])
     assert list(cp.compare_colors(two, two, within=left, other_within=~left).values()) == [2, 0, 2]
+
+
+@pytest.mark.parametrize("space", ["hsv", "hsi"])
+def test_white_does_not_turn_the_mean_hue(space):
+    image = np.full((4, 4, 3), 255, np.uint8)
+    assert cp.measure(image, space=space)[0]["mean_H"] is None
+    image[:2, :, :2] = 0
+    assert cp.measure(image, space=space)[0]["mean_H"] == pytest.approx(240, abs=0.01)

@@ -40,7 +40,10 @@ def test_version_1_recipes_open_whole_and_mean_the_same(name):
     assert stored["parameters"].items() <= step["parameters"].items()
     assert stored.get("fitted") == step.get("fitted")
     image = input_for(name, tissue())
-    apart = abs(recipe.run(image).astype(float) - getattr(cp, name)(image, **arguments()[name][0]))
+    options = arguments()[name][0]
+    if name == "normalize_stains":  # a new fit is better than the stored one, which must hold
+        options = recipe.steps[0].arguments
+    apart = abs(recipe.run(image).astype(float) - getattr(cp, name)(image, **options))
     assert apart.mean() < 0.01
 
 

@@ -20,6 +20,11 @@ class ColorProcWarning(UserWarning):
     """A result was computed, but may mislead. The message says why."""
 
 
+def require_text(value: object, argument: str) -> None:
+    if not isinstance(value, str | bytes):
+        raise ColorProcError(f"{argument} must be text, but got {describe(value)}.")
+
+
 def describe(value: object) -> str:
     """A value as it is quoted in a message: itself if it is short, or else its type."""
     text = " ".join(repr(value).split())

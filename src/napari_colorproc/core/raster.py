@@ -10,6 +10,7 @@ import numpy as np
 from napari_colorproc.core.areas import Area
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.legend import Channel, LabelClass
+from napari_colorproc.core.slices import on_raster
 from napari_colorproc.core.views import StackedArray
 from napari_colorproc.core.white import check_unit_range, survey
 from napari_colorproc.core.windows import Array, Window, frozen
@@ -123,7 +124,7 @@ class Raster:
         return next((i for i in range(last) if math.prod(self.level_shape(i)) <= pixels), last)
 
     def within(self, area: Area | None) -> "Raster":
-        return replace(self, area=area)
+        return replace(self, area=None if area is None else on_raster(area, self))
 
     def remembering(self) -> "Raster":
         return self if self.memo is not None else replace(self, memo={})

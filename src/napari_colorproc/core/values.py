@@ -15,7 +15,12 @@ from pydantic import (
     model_serializer,
 )
 
-from napari_colorproc.core.errors import ColorProcError, from_validation
+from napari_colorproc.core.errors import (
+    ArgumentsError,
+    ColorProcError,
+    from_validation,
+    require_text,
+)
 
 
 def _frozen_floats(value: Any) -> NDArray[np.float64]:
@@ -49,7 +54,10 @@ class Value(BaseModel):
     omitted_if_default: ClassVar[tuple[str, ...]] = ()
     """Fields added since a release. Older values keep their text, by which a batch resumes."""
 
-    def __init__(self, /, **fields: Any) -> None:
+    def __init__(self, /, *unnamed: object, **fields: Any) -> None:
+        if unnamed:
+            names = ", ".join(f"{name}=" for name in type(self).model_fields)
+            raise ArgumentsError(f"{type(self).__name__} takes its arguments by name: {names}.")
         try:
             super().__init__(**fields)
         except ValidationError as error:
@@ -74,6 +82,7 @@ class Value(BaseModel):
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         """Read what `to_json` wrote."""
+        require_text(text, "text")
         try:
             return cls.model_validate(json.loads(text))
         except ValidationError as error:

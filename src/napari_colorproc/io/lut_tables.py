@@ -15,7 +15,6 @@ from napari_colorproc.io.lut_columns import (
     read_columns,
     rise,
 )
-from napari_colorproc.io.lut_columns import to_number as to_number
 
 _HEX = re.compile(r"(?:#|0x)?([0-9a-f]{6})(?:[0-9a-f]{2})?", re.IGNORECASE)
 _RESAMPLED = 256

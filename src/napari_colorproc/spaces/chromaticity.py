@@ -32,7 +32,10 @@ def mix_lights(lights: Any) -> Array:
     array
         The x, y and luminance of the mix. It lies on the line between two lights.
     """
-    values = np.asarray(lights, np.float64)
+    try:
+        values = np.asarray(lights, np.float64)
+    except (TypeError, ValueError):
+        values = np.empty(0)
     if values.ndim != 2 or values.shape[1] != 3 or not len(values) or (values[:, 1] <= 0).any():
         raise ColorProcError("lights must be rows of x, y and luminance, with y above 0.")
     weights = values[:, 2] / values[:, 1]

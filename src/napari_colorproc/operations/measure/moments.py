@@ -72,12 +72,10 @@ def summarize(
     With `objects`, each 8-connected object of a plane is one group, merged and in scan order.
     """
     shape, downsample = raster.level_shape(level), raster.downsample(level)
-    blocks = windows.plane_blocks(shape, _BLOCK, _BLOCK)
-    if raster.area is not None:
-        bounds = raster.area.bounds(shape, downsample)
-        blocks = [b for b in blocks if any(windows.intersect(b, part) for part in bounds)]
-        if len(bounds) == 1 and not objects:
-            blocks = list(filter(None, (windows.intersect(block, bounds[0]) for block in blocks)))
+    bounds = (
+        [windows.whole(shape)] if raster.area is None else raster.area.bounds(shape, downsample)
+    )
+    blocks = _blocks(bounds, shape, whole=objects or len(bounds) > 1)
 
     def visit(block: Window) -> tuple[Groups, int, Seams]:
         size = windows.shape_of(block)[-2:]
@@ -108,6 +106,19 @@ def summarize(
         groups = groups.merged(join_pieces([seams for *_, seams in found], sizes, groups.labels))
         groups = groups.merged(groups.firsts)
     return groups, totals
+
+
+def _blocks(bounds: list[Window], shape: tuple[int, ...], *, whole: bool) -> list[Window]:
+    """The blocks that the bounds touch, or only their parts in them. No other is looked at."""
+    size = (*(1,) * (len(shape) - 2), _BLOCK, _BLOCK)
+    parts = [part for window in bounds for part in windows.split(window, size)]
+    if not whole:
+        return parts
+    corners = {tuple(s.start // n * n for s, n in zip(part, size, strict=True)) for part in parts}
+    return [
+        tuple(slice(at, min(at + n, end)) for at, n, end in zip(corner, size, shape, strict=True))
+        for corner in sorted(corners)
+    ]
 
 
 def _number(values: Array, objects: bool) -> Array:

@@ -29,9 +29,9 @@ from napari_colorproc.operations.features import (
     RAW,
     Features,
     FeatureSpace,
-    mean_angle,
     open_in_space,
 )
+from napari_colorproc.operations.measure.hues import hue_planes, hue_statistics
 from napari_colorproc.operations.measure.moments import Groups, summarize
 from napari_colorproc.regions.region import Region
 from napari_colorproc.spaces.ciede2000 import differences
@@ -65,7 +65,7 @@ def measure(
 
     Fractions are of the image's visible pixels, or of those `within`. The SD, skewness and
     excess kurtosis are those of the pixels as a population, as in `regionprops` and
-    `scipy.stats`. Hue has a circular mean and SD, in degrees; gray counts as hue 0.
+    `scipy.stats`. Hue has a circular mean and SD, in degrees, of the pixels that are not gray.
 
     Parameters
     ----------
@@ -205,12 +205,12 @@ class _Columns:
     unit: str
 
     def load(self, pixels: Array) -> Array:
-        """The channels, the sine and cosine of each hue, RGB, and Lab if there is a reference."""
+        """The channels, the `hue_planes` of each hue, RGB, and Lab if there is a reference."""
         values = [own := self.features.load(pixels)]
-        for plane, period in zip(own, self.features.periods, strict=True):
-            if period:
-                angles = plane * np.float32(2 * np.pi / period)
-                values.append(np.array([np.sin(angles), np.cos(angles)]))
+        values += [
+            hue_planes(self.features, own, i)
+            for i in np.flatnonzero(self.features.periods).tolist()
+        ]
         if self.is_color:
             values.append(planes.load(pixels, 3, self.raster.white))
         if self.reference is not None:
@@ -238,15 +238,10 @@ class _Columns:
         for channel, mean, (second, third, fourth) in zip(channels, means, central, strict=False):
             name = channel.name
             if channel.circular:
-                sine, cosine = next(extras), next(extras)
-                length = min(math.hypot(sine, cosine), 1)
-                if length < 1e-6:
-                    notes["the hues cancel, and have no mean"] = True
-                row[f"mean_{name}"] = mean_angle(sine, cosine, 360) if length >= 1e-6 else None
-                spread = (
-                    math.degrees(math.sqrt(abs(2 * math.log(length)))) if length >= 1e-6 else None
-                )
-                row[f"sd_{name}"] = spread if second else 0.0
+                hue = hue_statistics(next(extras), next(extras), next(extras))
+                row[f"mean_{name}"], row[f"sd_{name}"] = hue.mean, hue.sd
+                if hue.note:
+                    notes[hue.note] = True
                 continue
             if not second:
                 notes["a constant channel has no skewness or kurtosis"] = True

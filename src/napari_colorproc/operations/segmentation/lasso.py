@@ -77,7 +77,7 @@ def select_lasso(
                 (points - start) * scale.astype(np.float32)[:, None], 0, _CELLS - 1
             ).astype(np.int32)
             inside |= table.take(cells[0] * _CELLS + cells[1], mode="clip")
-        return inside ^ invert
+        return (inside & plane.has_place(values)) ^ invert
 
     rule = YesOrNoRule(features, test)
     return label_image(raster, lambda: rule, SELECTED, (smoothing, min_size, fill_holes))

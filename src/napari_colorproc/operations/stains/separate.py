@@ -24,7 +24,6 @@ from napari_colorproc.operations.stains.estimate import (
     estimate_stains,
     strengths_of,
 )
-from napari_colorproc.operations.stains.guess import best_preset as best_preset
 from napari_colorproc.operations.stains.tissue import least_value, stained_densities
 from napari_colorproc.operations.stains.vectors import Stains, StainsLike, density_channels
 from napari_colorproc.spaces.space import Affine, multiply, unpack

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, field_validator, model_validator
 
 from napari_colorproc.core.colors import to_hex
-from napari_colorproc.core.errors import ColorProcError, describe_unknown
+from napari_colorproc.core.errors import ColorProcError, describe_unknown, require_text
 from napari_colorproc.core.legend import Channel
 from napari_colorproc.core.parameters import Help
 from napari_colorproc.core.values import Floats, Value
@@ -82,6 +82,7 @@ class Stains(Value):
     @classmethod
     def preset(cls, name: str) -> "Stains":
         """A published set, such as "H&E" or "H-DAB". An unknown name lists them all."""
+        require_text(name, "name")
         plain = {re.sub(r"\W|_", "", known).lower(): known for known in PRESETS}
         known = plain.get(re.sub(r"\W|_", "", name).lower())
         if known is None:
@@ -92,6 +93,7 @@ class Stains(Value):
     @classmethod
     def from_qupath(cls, text: str) -> "Stains":
         """Read vectors as QuPath prints them: its script command, or one line for each."""
+        require_text(text, "text")
         stains: list[tuple[str, list[float]]] = []
         background = None
         for label, values in _labeled_triples(text):
