@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_colorproc.core.colors import to_hex
-from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.errors import ColorProcError, describe
 from napari_colorproc.core.inputs import ImageLike, as_raster, describe_image
 from napari_colorproc.core.legend import Channel
 from napari_colorproc.core.pixel_size import short_unit
@@ -65,6 +65,11 @@ def write_image(
             f"path must be a file's name, but got {type(path).__name__}. The path comes first: "
             'write_image("result.tif", image).'
         )
+    if not isinstance(labels, bool | np.bool_ | int | None):
+        raise ColorProcError(f"labels must be True or False, but got {describe(labels)}.")
+    units = unit if isinstance(unit, tuple | list) else [unit]
+    if any(isinstance(each, np.ndarray) for each in units):
+        raise ColorProcError(f'unit must be text, such as "µm", but got {describe(unit)}.')
     ending = Path(path).suffix.lower()
     if isinstance(image, IndexedImage) and ending in (".png", ".gif"):
         rgb = as_raster(image._rgb, "rgb")
@@ -125,7 +130,10 @@ def _scaled(
     stated: Calibration, scale: float | Sequence[float], unit: str | Sequence[str | None] | None
 ) -> Calibration:
     """A calibration with the caller's sizes along its last axes."""
-    steps = np.array([scale] * 2 if np.ndim(scale) == 0 else scale)
+    try:
+        steps = np.array([scale] * 2 if np.ndim(scale) == 0 else scale)
+    except ValueError:  # rows of unequal length
+        steps = np.array([None])
     if (
         steps.dtype.kind not in "uif"
         or steps.ndim > 1

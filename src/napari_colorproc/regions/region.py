@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from numbers import Integral
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import Field, model_validator
 from napari_colorproc.core import windows
 from napari_colorproc.core.areas import ENDLESS, WindowIndex
 from napari_colorproc.core.colors import HexColor
-from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.errors import ColorProcError, describe
 from napari_colorproc.core.values import Floats, Value
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.regions.curves import band_pieces
@@ -193,7 +194,11 @@ class Region(Value):
 
     def to_mask(self, shape: tuple[int, ...]) -> Array:
         """The region as a bool array, for an image of this shape without channels."""
-        return self.placed(shape, 1).mask(windows.whole(shape), (1.0,) * len(shape))
+        if not isinstance(shape, tuple | list) or not all(isinstance(n, Integral) for n in shape):
+            raise ColorProcError(
+                f"shape must be such as image.shape[:2], but got {describe(shape)}."
+            )
+        return self.placed(tuple(shape), 1).mask(windows.whole(shape), (1.0,) * len(shape))
 
     def placed(self, shape: tuple[int, ...], channels: int) -> "Region":
         """Internal: with slice numbers as planes of an image. See `areas.placed`."""
