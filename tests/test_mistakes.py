@@ -15,6 +15,7 @@ RECIPE = cp.Recipe().then(cp.complement)
 RIGHT = {
     **{"image": IMAGE, "other": IMAGE, "samples": LABELS, "examples": [(IMAGE, LABELS)]},
     **{"color": "red", "name": "jet", "lut": "jet", "path": "a.tif", "rows": [{"a": 1}]},
+    **{"recipe": RECIPE, "inputs": "a.png", "out": "out"},
     "lights": [(0.3, 0.3, 1)],
     **{"indices": LABELS, "palette": [(0, 0, 0)], "positions": [0.5], "text": "{}", "fields": {}},
 }
@@ -25,7 +26,6 @@ CALLS |= {
     f"Recipe.{name}": getattr(RECIPE, name)
     for name in ("load", "from_json", "from_dict", "save", "fitted_to", "run")
 }
-UNCHECKED = {"run_batch"}
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +34,7 @@ def _scratch(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::napari_colorproc.ColorProcWarning")
-@pytest.mark.parametrize("name", sorted(CALLS.keys() - UNCHECKED))
+@pytest.mark.parametrize("name", sorted(CALLS))
 def test_no_wrong_argument_gets_another_error(name):
     parameters = inspect.signature(CALLS[name]).parameters
     right = {

@@ -1,17 +1,24 @@
 """The `colorproc` command."""
 
+import json
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from napari_colorproc.core.errors import ColorProcError
+
+if TYPE_CHECKING:
+    from napari_colorproc.batch.run import BatchReport
+
+_MOST_LINES = 20
 
 app = typer.Typer(
     help="Color image processing: the napari plugin's demo, and its recipes on many files.",
@@ -27,7 +34,7 @@ def _plain_errors() -> Iterator[None]:
     try:
         yield
     except ColorProcError as error:
-        typer.echo(f"Error: {error}", err=True)
+        _say(f"Error: {error}", err=True)
         raise typer.Exit(2) from None
 
 
@@ -74,45 +81,141 @@ def _can_open_a_window() -> bool:
 
 @app.command()
 def run(
-    recipe: Annotated[Path, typer.Argument(metavar="RECIPE", help="A recipe, saved from a dock.")],
-    inputs: Annotated[
-        list[str], typer.Argument(metavar="INPUT...", help="Files, folders or patterns.")
+    recipe: Annotated[
+        Path, typer.Argument(metavar="RECIPE", help="A recipe saved from a dock, or a study.")
     ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder for the results and results.csv.")
     ],
+    inputs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[INPUT]...", help="Files, folders or patterns. A study has its own."
+        ),
+    ] = None,
     format: Annotated[
-        str, typer.Option(help="The results' format: tif, zarr, png or geojson.")
-    ] = "tif",
+        str | None,
+        typer.Option(help="The results' format: tif (the default), zarr, png, geojson or none."),
+    ] = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="How many images to work on at once.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler.")
     ] = None,
+    pixel_size: Annotated[
+        str | None, typer.Option(metavar="SIZE", help='Such as "0.5 µm". It overrides the files.')
+    ] = None,
+    white_level: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="The value of full intensity. It overrides the files."),
+    ] = None,
+    roi_files: Annotated[
+        bool,
+        typer.Option("--roi-files", help="Limit each image to the ROI file of its name beside it."),
+    ] = False,
 ) -> None:
-    """Run a recipe on many images. Run again, it does only what is missing or outdated.
+    """Run a recipe or a study on many images. Run again, it does only what is missing or outdated.
 
-    The exit status is 1 if an image failed, and 2 if the run could not start.
+    The exit status is 1 if an image failed, 2 if the run could not start or go on, and 130 after
+    Ctrl+C.
     """
     from rich.console import Console
     from rich.progress import Progress
 
-    from napari_colorproc.batch.run import run_batch
+    from napari_colorproc.batch.run import BatchReport, run_batch
 
-    with _plain_errors(), Progress(console=Console(stderr=True)) as bar:
-        task = bar.add_task("Running", total=1)
-        report = run_batch(
-            recipe,
-            inputs,
-            out,
-            format=format,
-            workers=workers,
-            scheduler=scheduler,
-            progress=lambda report: bar.update(task, completed=report.fraction),
+    latest: BatchReport | None = None
+
+    def show(report: BatchReport) -> None:
+        nonlocal latest
+        latest = report
+        bar.update(task, completed=report.fraction)
+
+    try:
+        with _plain_errors(), Progress(console=Console(stderr=True)) as bar:
+            task = bar.add_task("Running", total=1)
+            if _is_study(recipe):
+                from napari_colorproc.study.study import Study
+
+                if inputs:
+                    raise ColorProcError("A study names its own images. Leave out INPUT.")
+                start = Study.load(recipe).run
+            elif inputs or not recipe.expanduser().exists():
+                start = partial(run_batch, recipe, inputs or [])
+                format = "tif" if format is None else format
+            else:
+                raise ColorProcError("INPUT is missing. Name files, folders or patterns.")
+            report = start(
+                out,
+                format=format,
+                workers=workers,
+                scheduler=scheduler,
+                progress=show,
+                pixel_size=_with_unit(pixel_size),
+                white_level=white_level,
+                roi_files=roi_files or None,
+            )
+    except KeyboardInterrupt:
+        saved = len(latest.done) + len(latest.skipped) if latest else 0
+        so_far = (
+            f"{saved} of {latest.total} images are saved, and are in {latest.table}."
+            if latest and saved
+            else "No image was finished."
         )
-    for path, reason in report.failed.items():
-        typer.echo(f"Failed: {path}: {reason}", err=True)
-    typer.echo(f"{report}\nTable: {report.table}")
+        _say(f"Stopped. {so_far} To go on, run the same command again.", err=True)
+        raise typer.Exit(130) from None
+    _tell(report)
     if report.failed:
         raise typer.Exit(1)
+
+
+def _is_study(path: Path) -> bool:
+    from napari_colorproc.io.files import decode, read_bytes
+
+    try:
+        fields = json.loads(decode(read_bytes(path.expanduser())))
+    except (OSError, ValueError):
+        return False  # reading it as a recipe says what is wrong
+    return isinstance(fields, dict) and fields.get("format") == "napari-colorproc study"
+
+
+def _with_unit(size: str | None) -> float | str | None:
+    """A bare number is micrometers, as it is in Python."""
+    try:
+        return None if size is None else float(size)
+    except ValueError:
+        return size
+
+
+def _tell(report: "BatchReport") -> None:
+    from napari_colorproc.batch.results import read_results
+
+    for path, reason in report.failed.items():
+        _say(f"Failed: {path}: {reason}", err=True)
+    _say_some([f"Left out: {name}: {why}" for name, why in report.left_out.items()], "left_out.csv")
+    noted: dict[str, list[str]] = {}
+    for result in read_results(report.table.parent):
+        if note := result.rows[0]["note"]:
+            noted.setdefault(str(note), []).append(result.name)
+    lines = [
+        f"Note: {names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {note}"
+        for note, names in noted.items()
+    ]
+    _say_some(lines, report.table.name)
+    for note in report.notes:
+        _say(f"Note: {note}", err=True)
+    _say(f"{report}\nTable: {report.table}")
+
+
+def _say_some(lines: list[str], file: str) -> None:
+    for line in lines[:_MOST_LINES]:
+        _say(line, err=True)
+    if len(lines) > _MOST_LINES:
+        _say(f"And {len(lines) - _MOST_LINES} more, which are in {file}.", err=True)
+
+
+def _say(text: str, *, err: bool = False) -> None:
+    """A path may hold what the terminal's encoding cannot."""
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
+    typer.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)

@@ -5,23 +5,25 @@ Workers read the inputs and write small results themselves, so they must see the
 
 import threading
 import uuid
+from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
-from napari_colorproc.batch.work import Piece, Run, process_file, write_outputs
+from napari_colorproc.batch.work import Job, Outcome, Piece, Run, process
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import is_lazy
 from napari_colorproc.core.threads import raise_if_cancelled, serial
 from napari_colorproc.core.windows import Window
 from napari_colorproc.io.images import read_image
 from napari_colorproc.io.pyramids import block_bands
-from napari_colorproc.operations.measure.table import Row
-from napari_colorproc.recipe.recipe import Recipe
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
 _BLOCKS_A_THREAD = 3
+
+
+class ClusterLostError(ColorProcError):
+    """The scheduler or its last worker is gone, so the run cannot go on."""
 
 
 class Cluster:
@@ -49,17 +51,13 @@ class Cluster:
     def close(self) -> None:
         self.client.close()
 
-    def process_file(
-        self, recipe_json: str, path: Path, outputs: list[Path], scratch: Path
-    ) -> list[Row]:
-        is_streamed = outputs[0].suffix in (".tif", ".zarr")
-        if not (is_streamed and is_lazy(read_image(path).data)):
-            return _result_of(
-                self.client.submit(process_file, recipe_json, path, outputs, scratch, pure=False)
-            )
+    def process(self, job: Job) -> Outcome:
+        is_streamed = job.result is None or job.result.suffix in (".tif", ".zarr")
+        if not (is_streamed and is_lazy(read_image(job.item.path, scene=job.item.scene).data)):
+            outcome: Outcome = _result_of(self.client.submit(process, job, pure=False))
+            return outcome
         with self._one_slide:
-            run = Run(Recipe.from_json(recipe_json), path)
-            return write_outputs(run, outputs, scratch, _RemoteBlocks(self, run).get)
+            return process(job, lambda run: _RemoteBlocks(self, run).get)
 
 
 class _RemoteBlocks:
@@ -68,7 +66,7 @@ class _RemoteBlocks:
     def __init__(self, cluster: Cluster, run: Run) -> None:
         self._client, self._ahead = cluster.client, _BLOCKS_A_THREAD * cluster.threads
         # Fitted here, once, so that all blocks share the same values.
-        self._job = (run.fitted_recipe.to_json(), run.path, uuid.uuid4().hex)
+        self._job = (replace(run.job, recipe_json=run.fitted_recipe.to_json()), uuid.uuid4().hex)
         self._waiting = (block for band in block_bands(run.result.levels[0]) for block in band)
         self._sent: dict[str, Any] = {}
         self._lock = threading.Lock()
@@ -98,10 +96,10 @@ def _result_of(future: Any) -> Any:
 
 
 @lru_cache(maxsize=2)
-def _opened(recipe_json: str, path: Path, _run_id: str) -> Run:
-    return Run(Recipe.from_json(recipe_json), path)
+def _opened(job: Job, _run_id: str) -> Run:
+    return Run(job)
 
 
-def _piece(job: tuple[str, Path, str], block: Window) -> Piece:
+def _piece(job: tuple[Job, str], block: Window) -> Piece:
     with serial():
         return _opened(*job).piece(block)

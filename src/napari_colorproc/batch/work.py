@@ -1,27 +1,66 @@
 """The work on one image: its result, its overlay and its rows, in a single pass."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from napari_colorproc.batch import overlay
+from napari_colorproc.batch import opening, overlay, rows
+from napari_colorproc.batch.confidence import assess
+from napari_colorproc.batch.items import Item
+from napari_colorproc.batch.opening import open_item as open_item
+from napari_colorproc.batch.spread import NO_SPREAD, Spread
 from napari_colorproc.core import windows
-from napari_colorproc.core.colors import to_hex
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.threads import (
+    Watcher,
+    current_watcher,
+    parallel_map,
+    report,
+    warn,
+    watched,
+)
 from napari_colorproc.core.views import WindowedArray
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.files import writing
-from napari_colorproc.io.images import read_image
-from napari_colorproc.io.picture import Calibration, contents_of
+from napari_colorproc.io.picture import Picture
+from napari_colorproc.io.pyramids import block_bands
 from napari_colorproc.io.saving import save_raster
 from napari_colorproc.operations.measure.table import Row
 from napari_colorproc.operations.measure.tally import NOTHING, Tally
 from napari_colorproc.recipe.recipe import Recipe
-from napari_colorproc.recipe.steps import run_steps
+from napari_colorproc.recipe.steps import Step, all_steps, run_steps
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that the work on one image needs. It is plain, so a cluster can be sent it."""
+
+    recipe_json: str
+    item: Item = field(hash=False)
+    result: Path | None
+    """None if no result image is wanted."""
+    overlay: Path
+    scratch: Path
+    roi_file: Path | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that comes back from a job."""
+
+    rows: list[Row] = field(default_factory=list)
+    """Each one's note holds the warnings."""
+    scene_name: str | None = None
+    """None if the file has only one scene."""
+    confidence: float | None = None
+    flags: tuple[str, ...] = ()
+    scenes: dict[int, str] | None = None
+    """If the job named none of a file's several scenes: these need a job each."""
+    main_scene: int = 0
+    left_out_because: str | None = None
 
 
 @dataclass(frozen=True)
@@ -30,17 +69,35 @@ class Piece:
 
     pixels: Array
     tally: Tally
+    spread: Spread
     source_thumbnail: Array | None
 
 
 class Run:
-    """A recipe on one file, computed block by block."""
+    """A recipe on one image, computed block by block."""
 
-    def __init__(self, recipe: Recipe, path: Path) -> None:
-        self.path = path
-        self.picture = read_image(path, convert_profile=recipe.source.convert_profile)
-        self.source = recipe.source.open(self.picture).lazy()
-        self.result, steps = run_steps(recipe.steps, self.source, fit=True)
+    def __init__(self, job: Job, picture: Picture | None = None) -> None:
+        recipe, item = Recipe.from_json(job.recipe_json), job.item
+        self.job, self.picture = job, picture or opening.read_item(recipe, item)
+        if item.white_level is None and (guess := recipe.source.white_of(self.picture).note):
+            warn(guess)
+        self.source = open_item(recipe, item, self.picture)
+        regions = [("The region to include", item.include)]
+        regions += [("The recipe's region", step.within) for step in all_steps(recipe.steps)]
+        if job.roi_file is not None:
+            roi = opening.read_roi_file(job.roi_file)
+            regions.append((job.roi_file.name, roi))
+            self.source = self.source.within(opening.common_area(self.source.area, roi))
+        for name, region in regions:
+            if region is not None:
+                opening.warn_if_off_image(region, self.source, name)
+        self.result = made = self.source
+        steps: tuple[Step, ...] = ()
+        for step in recipe.steps:
+            self.result, fitted = run_steps([step], self.source, self.result, fit=True)
+            steps, made = steps + fitted, made if self.result.kind == "labels" else self.result
+        self.made = None if made is self.source and made.kind == "rgb" else made
+        """The last image that is not labels, unless the mean color already describes it."""
         self.fitted_recipe = Recipe(source=recipe.source, steps=steps)
 
     @property
@@ -50,92 +107,125 @@ class Run:
 
     def piece(self, block: Window) -> Piece:
         pixels = windows.read(self.result.levels[0], block)
-        tally, small = NOTHING, None
+        is_labels = self.result.kind == "labels"
+        area = opening.common_area(self.result.area, self.source.area)
+        if is_labels and self.source.area not in (None, area):  # a step had a limit of its own
+            pixels = pixels * self.source.area.mask(block, self.source.downsample(0))[..., None]
+        measured, tally, spread, small = self.measured.within(area), NOTHING, NO_SPREAD, None
         if (place := overlay.thumbnail_part(self.source.shape, block)) is not None:
             small = np.empty(
                 (*windows.shape_of(place[1]), self.source.levels[0].shape[-1]), self.source.dtype
             )
+        made = None
+        if self.made is not None and self.made is not self.source:
+            made = windows.read(self.made.levels[0], block) if is_labels else pixels
         # Chunk by chunk, as the file has them: they are still in its cache, and need no copy.
         chunks = getattr(self.source.levels[0], "chunks", None)
         for part in windows.split(block, chunks[:-1]) if chunks else [block]:
-            before = windows.read(self.source.levels[0], part)
-            tally += self._tally(part, before, pixels[windows.relative(part, block)])
+            inner = windows.relative(part, block)
+            before, after = windows.read(self.source.levels[0], part), pixels[inner]
+            stored = after if self.measured is self.result else before
+            stored, counted = measured.accept_within(stored, 0, part)
+            labels = after[..., 0] if is_labels else None
+            tally += Tally.of(measured, stored, labels, counted)
+            if self.made is not None:
+                values = before if made is None else made[inner]
+                spread += Spread.of(self.made, values, labels, counted)
             if (
                 place
                 and small is not None
                 and (own := overlay.thumbnail_part(self.source.shape, part))
             ):
-                small[windows.relative(own[1], place[1])] = before.reshape(before.shape[-3:])[
-                    own[0]
-                ]
-        return Piece(pixels, tally, small)
-
-    def _tally(self, window: Window, before: Array, after: Array) -> Tally:
-        stored = after if self.measured is self.result else before
-        measured, counted = self.measured.within(self.result.area).accept_within(stored, 0, window)
-        labels = after[..., 0] if self.result.kind == "labels" else None
-        return Tally.of(self.measured, measured, labels, counted)
+                plane = before.reshape(before.shape[-3:])
+                small[windows.relative(own[1], place[1])] = plane[own[0]]
+        return Piece(pixels, tally, spread, small)
 
 
 class _Collector(WindowedArray):
-    """The result as the writer reads it, each block once. It keeps the tally and thumbnails."""
+    """The result as the writer reads it, each block once. It keeps the sums and thumbnails."""
 
     def __init__(self, run: Run, get: Callable[[Window], Piece]) -> None:
         level = run.result.levels[0]
         super().__init__(level.shape, level.dtype, windows.block_shape(level))
-        self.tallies: dict[tuple[int, ...], Tally] = {}
+        self.sums: dict[tuple[int, ...], tuple[Tally, Spread]] = {}
         self.before, self.after = map(overlay.empty_thumbnail, (run.source, run.result))
         self._get = get
 
     def read(self, window: Window) -> Array:
         piece = self._get(window)
-        self.tallies[tuple(part.start for part in window)] = piece.tally
+        self.sums[tuple(part.start for part in window)] = (piece.tally, piece.spread)
         if (part := overlay.thumbnail_part(self.shape[:-1], window)) is not None:
             self.before[part[1]] = piece.source_thumbnail
             self.after[part[1]] = piece.pixels.reshape(piece.pixels.shape[-3:])[part[0]]
         return piece.pixels
 
+    def read_all(self) -> None:
+        """In the blocks and the order of the TIFF writer, keeping no pixels."""
+        bands = block_bands(self)
+        for done, band in enumerate(bands, start=1):
+            parallel_map(lambda block: self.read(block).size, band)
+            report(0.95 * done / len(bands))
 
-def write_outputs(
-    run: Run, outputs: list[Path], scratch: Path, get: Callable[[Window], Piece] | None = None
-) -> list[Row]:
-    """Save the result and its overlay, and give the rows. `get` computes blocks elsewhere."""
+
+BlockGetter = Callable[[Run], Callable[[Window], Piece]]
+"""Gives a function that computes a run's blocks elsewhere."""
+
+
+def process(job: Job, blocks: BlockGetter | None = None) -> Outcome:
+    """All the work on one image. What it warns of is in the rows' notes, wherever it runs."""
+    with watched(watcher := current_watcher() or Watcher()):
+        picture = opening.read_item(Recipe.from_json(job.recipe_json), job.item)
+        has_scenes = len(picture.scenes) > 1
+        if has_scenes and job.item.scene is None:
+            return Outcome(scenes=opening.specimen_scenes(picture), main_scene=picture.scene)
+        if has_scenes and picture.classes is not None:
+            return Outcome(left_out_because="It is a mask, not a specimen.")
+        run = Run(job, picture)
+        assessment = assess(run.source, run.fitted_recipe)
+        found = _write_outputs(run, blocks(run) if blocks else run.piece)
+    note = " ".join([*picture.notes, *watcher.warnings])
+    return Outcome(
+        [row | {"note": note} for row in found],
+        picture.scenes[picture.scene] if has_scenes else None,
+        assessment.confidence,
+        assessment.flags,
+    )
+
+
+def _write_outputs(run: Run, get: Callable[[Window], Piece]) -> list[Row]:
+    """Save the result and its overlay, and give the rows."""
     from PIL import Image
 
-    calibration, level = contents_of(run.picture).calibration, run.result.levels[0]
+    job, level = run.job, run.result.levels[0]
+    calibration = opening.calibration_of(job.item, run.picture)
     if windows.block_shape(level) is None:  # at once, since some steps need a whole plane
+        if run.made is not None and run.made is not run.source and run.made is not run.result:
+            run.made = replace(run.made, levels=(np.asarray(run.made.levels[0]),))
         run.result = replace(run.result, levels=(np.asarray(level),))
-    collector = _Collector(run, get or run.piece)
-    save_raster(outputs[0], replace(run.result, levels=(collector,)), calibration, scratch)
+    collector = _Collector(run, get)
+    if job.result is None:
+        collector.read_all()
+    else:
+        save_raster(job.result, replace(run.result, levels=(collector,)), calibration, job.scratch)
     picture = overlay.draw_overlay(run.source, collector.before, run.result, collector.after)
-    with writing(outputs[1], scratch) as partial:
+    with writing(job.overlay, job.scratch) as partial:
         Image.fromarray(picture).save(partial, "PNG", compress_level=3)
-    tally = sum((tally for _, tally in sorted(collector.tallies.items())), NOTHING)
+    sums = [collector.sums[start] for start in sorted(collector.sums)]
+    tally = sum((tally for tally, _ in sums), NOTHING)
+    spread = sum((spread for _, spread in sums), NO_SPREAD)
+    if not tally.total:
+        warn("No pixel of this image counts: all are outside the region, or missing.")
     classes = run.result.classes() or [LabelClass.numbered(1, "Image")]
-    start = {"file": run.path.name}
-    end = {"result": outputs[0].name, "path": str(run.path), "note": " ".join(run.picture.notes)}
-    return [start | _row(run.measured, entry, tally, calibration) | end for entry in classes]
-
-
-def _row(raster: Raster, entry: LabelClass, tally: Tally, calibration: Calibration) -> Row:
-    count, mean = tally.count(entry.label), tally.mean(entry.label)
-    has_color = mean is not None and (raster.kind == "rgb" or raster.channels == 1)
-    color: Any = mean / raster.white if mean is not None and has_color else [None] * 3
-    return {
-        "class": entry.name,
-        "label": entry.label,
-        "pixels": count,
-        "area": count * calibration.scale[-2] * calibration.scale[-1],
-        "area_unit": f"{calibration.units[-1] or 'px'}²",
-        "fraction": count / tally.total if tally.total else None,
-        **{
-            f"mean_{name}": None if value is None else float(value)
-            for name, value in zip("RGB", color, strict=True)
-        },
-        "mean_color": to_hex(color) if has_color else None,
+    shared: Row = {
+        "result": job.result and job.result.name,
+        "pixel_size_um": run.source.pixel_size,
+        "white_level": run.source.white_level,
+        **rows.fitted_columns(run.fitted_recipe.steps),
     }
-
-
-def process_file(recipe_json: str, path: Path, outputs: list[Path], scratch: Path) -> list[Row]:
-    """All the work on one file. Its arguments are plain, so a cluster can be sent them."""
-    return write_outputs(Run(Recipe.from_json(recipe_json), path), outputs, scratch)
+    return [
+        rows.class_columns(run.measured, entry, tally, calibration)
+        | {"fraction_of_foreground": rows.foreground_share(entry, classes, tally)}
+        | shared
+        | (spread.columns(run.made, entry.label) if run.made else {})
+        for entry in classes
+    ]

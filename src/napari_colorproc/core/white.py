@@ -1,5 +1,6 @@
 """The white level: the stored value that means full intensity."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ _BITS_OF_INFINITY = 0x7F800000
 SHALLOW_LEVELS = (1023, 4095, 16383)
 """Those of 10-, 12- and 14-bit data, which is stored in 16 bits."""
 _USUAL_LEVELS = (255, *SHALLOW_LEVELS, 65535)
+_HOT_PIXELS = 8
+_PIXELS_A_HOT_ONE = 200_000
 
 
 def default_white_level(dtype: np.dtype[Any]) -> float | None:
@@ -63,14 +66,41 @@ def check_unit_range(highest: float) -> None:
 
 
 def propose_white_level(level: Any) -> float:
-    """The likeliest white level of an array with its channels last, from its largest value."""
+    """The likeliest white level of an array with its channels last, from its largest values.
+
+    A few hot pixels have no say.
+    """
     if level.dtype == np.uint8:
         return 255.0
-    highest = highest_value(level)
-    if highest <= (FLOAT_OVERSHOOT if level.dtype.kind == "f" else 1):
+    is_float = level.dtype.kind == "f"
+    highest = _highest_but_a_few(level)
+    if highest <= (FLOAT_OVERSHOOT if is_float else 1):
         return 1.0
-    overshoot = 1.1 if level.dtype.kind == "f" else 1.0
+    overshoot = 1.1 if is_float else 1.0
     return float(next((white for white in _USUAL_LEVELS if highest <= white * overshoot), highest))
+
+
+def _highest_but_a_few(level: Any) -> float:
+    parts = _glances(level)
+    pixels = sum(math.prod(windows.shape_of(part)) for part in parts)
+    few = max(min(pixels // 200, _HOT_PIXELS), pixels // _PIXELS_A_HOT_ONE) * level.shape[-1]
+    top = np.zeros(0)
+    for part in parts:
+        values = windows.read(level, part).reshape(-1)
+        floor = float(top[0]) if len(top) > few else 0
+        if not len(top) and values.size > 64 * few:  # a sample's top rules out most values
+            sample = _largest(values[::17], few + 1)
+            top, floor = (sample, float(sample[0])) if len(sample) > few else (top, 0)
+            top = np.full(len(top), floor)
+        top = _largest(np.concatenate([top, values[values > floor]]), few + 1)
+    # Where all else is black, the few are all that there is to go by.
+    return float(top[0] if len(top) > few else top.max(initial=0))
+
+
+def _largest(values: Array, count: int) -> Array:
+    """At most so many of the largest positive finite values, the least first."""
+    values = values[np.isfinite(values) & (values > 0)].astype(float)
+    return np.sort(np.partition(values, -count)[-count:] if len(values) > count else values)
 
 
 def highest_value(level: Any) -> float:

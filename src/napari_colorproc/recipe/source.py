@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -14,8 +14,15 @@ from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import warn
 from napari_colorproc.core.values import Value
 from napari_colorproc.core.views import mapped
+from napari_colorproc.core.white import default_white_level, propose_white_level
 from napari_colorproc.io.images import read_image
 from napari_colorproc.io.picture import Picture, contents_of, states_white
+
+
+class White(NamedTuple):
+    level: float
+    note: str | None = None
+    """Set if the level rests on the pixels' values, since nothing states it."""
 
 
 class Reading(Value):
@@ -62,21 +69,51 @@ class Reading(Value):
             image = read_image(image, convert_profile=self.convert_profile)
         raster = self._from_file(image) if isinstance(image, Picture) else self._from_array(image)
         self.check(raster)
-        keeps_own = self.white_from_file and isinstance(image, Picture)
-        stored = contents_of(image).stored_dtype if isinstance(image, Picture) else None
-        if (
-            white_level is None
-            and self.dtype in {raster.dtype.name, stored} - {None}
-            and not keeps_own
-        ):
+        is_guessed = False
+        if white_level is None and isinstance(image, Picture):
+            white_level, note = self.white_of(image)
+            is_guessed = note is not None
+            if note and white_level != default_white_level(raster.dtype):
+                warn(note)
+            elif not note and white_level == self.white_level:
+                self._warn_of_other_depth(raster, states_white(image))
+        elif white_level is None and self.dtype == raster.dtype.name:
             white_level = self.white_level
-            self._warn_of_other_depth(raster, isinstance(image, Picture) and states_white(image))
+            self._warn_of_other_depth(raster, is_stated=False)
         # Floats are still checked against a white level of 1, which may only have been assumed.
         checked = self.kind != "bands" and raster.kind == "rgb" and raster.dtype.kind == "f"
+        checked &= not is_guessed or is_lazy(raster.levels[0])  # else its pixels have been seen
         white_level = white_level or raster.white_level
         return replace(
             raster, white_level=white_level, assumes_unit_range=checked and white_level == 1
         )
+
+    def white_of(self, picture: Picture) -> White:
+        """A file's white level under this recipe, as the viewer takes it too."""
+        contents = contents_of(picture)
+        coarsest = contents.levels[-1]
+        dtype = np.dtype(contents.stored_dtype or coarsest.dtype)
+        is_alike = self.dtype in (dtype.name, np.dtype(coarsest.dtype).name)
+        if is_alike and self.white_level and not self.white_from_file:
+            return White(self.white_level)
+        has_alpha = picture.is_rgb and coarsest.shape[-1] == 4
+        is_plain = dtype.name in ("uint8", "bool") or (has_alpha and dtype.name == "uint16")
+        if states_white(picture) or is_plain or picture.classes is not None:
+            return White(picture.white_level)
+        level = propose_white_level(coarsest)
+        level = self.white_for(level, is_stated=False) if is_alike else level
+        return White(
+            level,
+            f"The file does not state its white level, so {level:g} was guessed from its values. "
+            "If that is wrong, give the white level.",
+        )
+
+    def white_for(self, own: float, is_stated: bool) -> float:
+        """The white level of an image of the recipe's dtype, which by itself would have `own`."""
+        if self.white_level is None or (self.white_from_file and is_stated):
+            return own
+        # A dim image of the same camera is likelier than one of fewer bits.
+        return max(own, self.white_level) if self.white_from_file else self.white_level
 
     def _warn_of_other_depth(self, raster: Raster, is_stated: bool) -> None:
         if raster.dtype.kind != "u" or self.white_level in (None, raster.white_level):

@@ -1,0 +1,34 @@
+"""Taking over an output folder of the first release, which did not record its recipe."""
+
+from pathlib import Path
+
+from napari_colorproc.batch.formats import FORMATS
+from napari_colorproc.batch.items import Item
+from napari_colorproc.batch.ledger import Entry
+from napari_colorproc.batch.opening import read_item
+from napari_colorproc.batch.stamps import digest, sizes_and_times
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.recipe.recipe import Recipe
+
+UNKNOWN_RECIPE = "An earlier release made this row, and did not record with which recipe."
+
+
+def settings_texts(recipe: Recipe) -> list[str]:
+    """What that release would have put into an entry's digest, for each format."""
+    text = recipe.to_json()
+    return [text + format for format in FORMATS]
+
+
+def is_for(entry: Entry, settings: list[str]) -> bool:
+    """Whether an entry is for this recipe, and for its input as that is now."""
+    times = sizes_and_times(Path(entry.path))
+    return any(digest(text + times) == entry.done for text in settings)
+
+
+def was_read_rightly(entry: Entry, recipe: Recipe) -> bool:
+    """That release read one scene of a file, and did not say where it guessed a white level."""
+    try:
+        picture = read_item(recipe, Item(Path(entry.path)))
+    except ColorProcError:
+        return False
+    return len(picture.scenes) == 1 and not recipe.source.white_of(picture).note
