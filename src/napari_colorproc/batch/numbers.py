@@ -13,6 +13,7 @@ from napari_colorproc.operations.measure.table import Row
 _NAMES_AND_INDEXES = {"label", "scene", "group", "accepted", "class", "file"}
 _SHARES = {"fraction_of_foreground": "Share of the foreground", "fraction": "Share of the image"}
 _SIZES = {"area": "Area", "pixels": "Pixels"}
+_READING = {"pixel_size_um": "Pixel size (µm)", "white_level": "White level"}
 _STATISTICS = {"mean_": "Mean", "sd_": "SD of"}
 _COLORS = {prefix + channel for prefix in _STATISTICS for channel in "RGB"}
 
@@ -31,7 +32,7 @@ class Number:
     @property
     def quantity(self) -> str:
         """What is measured, with its unit."""
-        words = (_SHARES | _SIZES).get(self.column) or _in_words(self.column)
+        words = (_SHARES | _SIZES | _READING).get(self.column) or _in_words(self.column)
         return f"{words} ({self.unit})" if self.unit else words
 
     @property
@@ -104,6 +105,8 @@ def _is_of_a_class(column: str) -> bool:
 def _rank(column: str, is_only_class: bool = False) -> int:
     if column in _SHARES:
         return 1 + list(_SHARES).index(column)
+    if column in _READING:
+        return 7
     if column in _SIZES:
         return 8 if is_only_class else 4
     if column.startswith(tuple(_STATISTICS)):

@@ -1,11 +1,63 @@
 """A recipe as the methods paragraph of a paper."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Mapping, Sequence
 
+from napari_colorproc.batch.report import picture_sentences, selection_sentences
+from napari_colorproc.batch.report.settings import Settings, listed
+from napari_colorproc.operations.registry import find_operation
 from napari_colorproc.recipe.recipe import Recipe
+from napari_colorproc.recipe.steps import Step
+
+SENTENCES = picture_sentences.SENTENCES | selection_sentences.SENTENCES
 
 
 def describe_methods(recipe: Recipe, versions: Mapping[str, str]) -> str:
-    program = f"napari-colorproc {versions.get('napari-colorproc', '')}".strip()
-    steps = ", ".join(step.operation for step in recipe.steps)
-    return f"Images were processed with {program}, by these steps: {steps}."
+    version = versions.get("napari-colorproc") or versions.get("napari_colorproc")
+    opening = f"Images were analyzed with napari-colorproc{f' {version}' if version else ''}"
+    if recipe.source.convert_profile:
+        opening += ", after converting embedded color profiles to sRGB"
+    return f"{opening}. {_describe_steps(recipe.steps)}".strip()
+
+
+def _describe_steps(steps: Sequence[Step]) -> str:
+    return " ".join(map(_describe_step, steps))
+
+
+def _describe_step(step: Step) -> str:
+    sentences = [_describe_branches(step) if step.branches else _describe_operation(step) + "."]
+    if step.classes and "model" not in step.parameters:
+        sentences.append(f"The result was named {listed(f'“{c.name}”' for c in step.classes)}.")
+    if (selection := step.within_result) is not None:
+        part = "the labeled pixels" if selection.label is None else f"label {selection.label}"
+        inner = _describe_steps(selection.steps)
+        sentences.append(f"This was limited to {part} of a mask from the original image. ({inner})")
+    elif step.within is not None:
+        sentences.append("This was limited to a drawn region, the same in every image.")
+    return " ".join(sentences)
+
+
+def _describe_branches(step: Step) -> str:
+    parts = [
+        f"({number}) {_describe_steps(branch) or 'The image was taken as it was.'}"
+        for number, branch in enumerate(step.branches, start=1)
+    ]
+    return " ".join(["These were each done to a copy.", *parts, "The results were stacked."])
+
+
+def _describe_operation(step: Step) -> str:
+    """Options that the sentence does not know of are added, so none goes unreported."""
+    settings = Settings(step)
+    if step.operation in SENTENCES:
+        sentence, rest = SENTENCES[step.operation](settings), settings.rest()
+    else:
+        sentence, rest = _from_declaration(step.operation), settings.rest(with_defaults=True)
+    return f"{sentence} ({'; '.join(rest)})" if rest else sentence
+
+
+def _from_declaration(name: str) -> str:
+    """A docstring opens with a command, such as "Invert the bright values"."""
+    summary = (inspect.getdoc(find_operation(name).function) or "").split("\n\n")[0]
+    purpose = " ".join(summary.replace("`", "").split()).split(". ")[0].rstrip(".")
+    used = f"The operation “{name.replace('_', ' ')}” was used"
+    return f"{used} to {purpose[0].lower()}{purpose[1:]}" if purpose else used
