@@ -28,6 +28,7 @@ class OutputFolder:
         self.ledger = Ledger(out, [*filter(None, [self._result_ending]), OVERLAY_ENDING])
         self.records = Records(out, list(self.ledger.entries.values()))
         self._items: dict[Key, Item] = {}
+        self._of_unknown_recipe: set[str] = set()
 
     def expect(self, items: Sequence[Item]) -> None:
         """Find what the folder already has of these images."""
@@ -37,20 +38,24 @@ class OutputFolder:
         self._items = {(str(item.path), item.scene): item for item in items}
         present = [entry for entry in old if os.path.lexists(entry.path)]
         matching = [entry for entry in present if first_release.is_for(entry, settings)]
-        for entry in matching:
-            if first_release.was_read_rightly(entry, self._recipe):
-                self._take_over(entry)
-        if matching and not self.records.recipe:
+        if len(present) < len(old) and self.records.recipe in ("", self._digest):
             listed = paths_in_table(self.out)  # all of one recipe, and so of this if any is
-            for entry in old:
-                if entry.path in listed and not os.path.lexists(entry.path):
-                    self._take_over(entry)
+            gone = [e for e in old if e.path in listed and not os.path.lexists(e.path)]
+            if matching and not self.records.recipe:
+                matching += gone
+            elif self.records.recipe or not any(entry.path in listed for entry in present):
+                self._of_unknown_recipe = {entry.path for entry in gone}
+        for entry in matching:
+            self._take_over(entry)
 
     def _take_over(self, entry: Entry) -> None:
+        holds, note = first_release.review(entry, self._recipe)
+        entry.rows = [row | {"note": f"{row['note']} {note}".strip()} for row in entry.rows]
         path = Path(entry.path)
         names = {entry.name + OVERLAY_ENDING, *(str(row["result"]) for row in entry.rows)}
         entry.current = {name: contents_mark(self.out / name) for name in names}
-        entry.done, entry.recipe = self._settings(Item(path), None), self._digest
+        entry.done = self._settings(Item(path), None) if holds else "outdated"
+        entry.recipe = self._digest
         entry.stamp, entry.contents = stamp(path), contents_mark(path)
         self.ledger.save(entry)
 
@@ -119,7 +124,11 @@ class OutputFolder:
         for key in sorted(self.ledger.entries, key=lambda key: (key[0], key[1] or 0)):
             entry, item = self.ledger.entries[key], self._item_of(key)
             is_excluded = item.excluded_because is not None if item else is_exact
-            if is_excluded or not entry.rows:
+            # A file's only scene may have been run both by its number and as the whole file.
+            is_twin = (
+                entry.scene is not None and entry.scene_name is None and key not in self._items
+            )
+            if is_excluded or not entry.rows or (is_twin and (key[0], None) in self._items):
                 continue
             if isinstance(result := self._result(entry, item), ImageResult):
                 results.append(result)
@@ -140,7 +149,7 @@ class OutputFolder:
         path = Path(entry.path)
         found, roi_file = stamp(path), roi_file_of(path)
         notes = [] if found else ["The image is no longer at this path."]
-        if entry.is_of_first_release and not found and item is None:
+        if entry.is_of_first_release and entry.path in self._of_unknown_recipe:
             notes.append(first_release.UNKNOWN_RECIPE)
         elif not entry.done or entry.recipe != self._digest:
             return "Its result is from another recipe, or was not finished. Run it again."

@@ -99,7 +99,8 @@ def locked(out: Path) -> Iterator[None]:
 
 def free_path(path: Path, word: str = "") -> Path:
     """The first name like "results-edited.csv" or "results-edited-2.csv" that is not taken."""
-    stem, ending = re.fullmatch(r"(.*?)((?:\.ome)?\.\w+)?", path.name, re.DOTALL).groups("")  # type: ignore[union-attr]
+    stem = path.stem.removesuffix(".ome")
+    ending = path.name.removeprefix(stem)
     number, found = 1, path.with_name(stem + word + ending)
     while os.path.lexists(found):
         number += 1
@@ -136,6 +137,11 @@ class Ledger:
             if entry.path not in paths:
                 name = entry.path.replace("\\", "/").rpartition("/")[2]
                 orphans[name].setdefault(entry.path, []).append(entry)
+        # Images that are not of this run may have moved with the folder too.
+        for entry in [entry for alike in orphans.values() for entry, *_ in alike.values()]:
+            moved = os.path.normpath(self.out / entry.relative)
+            if entry.relative and not os.path.lexists(entry.path):
+                paths.setdefault(moved, Path(moved))
         for image in (image for path, image in paths.items() if path not in known):
             if not (alike := orphans.get(image.name)):
                 continue
@@ -150,14 +156,16 @@ class Ledger:
         self, entry: Entry, image: Path, contents: str, first_settings: Sequence[str]
     ) -> bool:
         relative = relative_path(image, self.out)
-        if relative and entry.relative == relative:
-            return True  # together with the output folder
-        if os.path.lexists(entry.path):
-            return False
-        if entry.is_of_first_release:
-            times = sizes_and_times(image)
-            return any(digest(settings + times) == entry.done for settings in first_settings)
-        return entry.contents == contents
+        is_gone, is_same = not os.path.lexists(entry.path), entry.contents == contents
+        if not entry.is_of_first_release:
+            is_with_folder = bool(relative) and entry.relative == relative
+            return is_gone + is_same + is_with_folder >= 2  # any one alone may be chance
+        times = sizes_and_times(image)
+        if any(digest(settings + times) == entry.done for settings in first_settings):
+            return True
+        tail = relative.replace("../", "")
+        is_telling = "/" in tail or tail == relative != ""
+        return is_gone and is_telling and entry.path.replace("\\", "/").endswith(f"/{tail}")
 
     def _move(self, entry: Entry, image: Path, contents: str) -> None:
         del self.entries[entry.path, entry.scene]
@@ -226,14 +234,13 @@ class Ledger:
         entry.done = ""
         self.save(entry)
 
-    def record_outputs(self, entry: Entry, keep_others: bool) -> list[Path]:
+    def record_outputs(self, entry: Entry, keep_others: bool) -> None:
         """Note what was just written. Older results in other formats are renamed if outdated."""
         written = {name: contents_mark(self.out / name) for name in self.wanted(entry)}
         outdated = [self.out / name for name in entry.current.keys() - written if not keep_others]
         kept = [path.rename(free_path(path, "-outdated")) for path in outdated if path.exists()]
         entry.outputs += [path.name for path in kept]
         entry.current = entry.current | written if keep_others else written
-        return kept
 
     def save(self, entry: Entry) -> None:
         entry.file = entry.file or f"{uuid.uuid4().hex[:24]}.json"

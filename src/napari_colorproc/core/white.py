@@ -88,10 +88,9 @@ def _highest_but_a_few(level: Any) -> float:
     for part in parts:
         values = windows.read(level, part).reshape(-1)
         floor = float(top[0]) if len(top) > few else 0
-        if not len(top) and values.size > 64 * few:  # a sample's top rules out most values
-            sample = _largest(values[::17], few + 1)
-            top, floor = (sample, float(sample[0])) if len(sample) > few else (top, 0)
-            top = np.full(len(top), floor)
+        if not floor and len(sample := _largest(values[::17], few + 1)) > few:
+            floor = float(sample[0])  # enough values reach it, so none below it matters
+            top = np.concatenate([top, np.full(few + 1, floor)])
         top = _largest(np.concatenate([top, values[values > floor]]), few + 1)
     # Where all else is black, the few are all that there is to go by.
     return float(top[0] if len(top) > few else top.max(initial=0))

@@ -100,6 +100,11 @@ class Source:
         self._data = [layer.data for layer in self.layers]
         self._origin = " ".join(str(layer.unique_id) for layer in self.layers)
         self._file = first.source.path if len(self.layers) == 1 else None
+        known = self._histories[0]
+        self.file: str | None = known.file if known else self._file
+        """The file that its pixels, or those that it was made from, were read from."""
+        self.scene = known.scene if known else None
+        self.is_by_another_reader = not (known and known.origin.startswith(str(known.file)))
         self._given_white = white_level
         self._is_labels = isinstance(first, Labels)
         if channel_axis == "auto":
@@ -141,13 +146,15 @@ class Source:
 
     def read_like(self, reading: Reading) -> "Source":
         """With a recipe's white level, where that holds for this image and differs."""
-        if reading.dtype != self.bare.dtype.name or reading.white_level in (
-            None,
-            self.raster.white,
-        ):
+        own = self._histories[0].source if self._histories[0] else Reading()
+        is_read = self._histories[0] is not None and not self._histories[0].data_steps
+        if reading.dtype not in (self.bare.dtype.name, (is_read and own.dtype) or ""):
+            return self
+        white = reading.white_for(self.raster.white, own.white_from_file)
+        if white == self.raster.white:
             return self
         other = copy.copy(self)
-        other._given_white = reading.white_level
+        other._given_white = white
         for known in ("raster", "for_screen", "history"):
             vars(other).pop(known, None)
         return other
@@ -226,7 +233,9 @@ def _checked(layers: Layer | Sequence[Layer]) -> list[Image | Labels]:
             )
     checked = [layer for layer in given if isinstance(layer, Image | Labels)]
     names = [layer.colormap.name for layer in checked]
-    if sorted(names) == sorted(_PRIMARIES):
+    known = [History.of(layer) for layer in checked]
+    is_a_files = all(own and own.file and len(own.steps) == 1 for own in known)
+    if sorted(names) == sorted(_PRIMARIES) and not is_a_files:
         return [checked[names.index(primary)] for primary in _PRIMARIES]
     return checked
 
