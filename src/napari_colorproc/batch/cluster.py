@@ -5,101 +5,115 @@ Workers read the inputs and write small results themselves, so they must see the
 
 import threading
 import uuid
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
+from napari_colorproc.batch.cluster_code import code_digest, require_digest
+from napari_colorproc.batch.cluster_link import ClusterLostError as ClusterLostError
+from napari_colorproc.batch.cluster_link import Link
 from napari_colorproc.batch.work import Job, Outcome, Piece, Run, process
-from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import is_lazy
-from napari_colorproc.core.threads import raise_if_cancelled, serial
-from napari_colorproc.core.windows import Window
-from napari_colorproc.io.images import read_image
+from napari_colorproc.core.threads import Watcher, current_watcher, serial, warn, watched
+from napari_colorproc.core.windows import Window, block_shape
 from napari_colorproc.io.pyramids import block_bands
 
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
+if TYPE_CHECKING:
+    from distributed import Future
+
 _BLOCKS_A_THREAD = 3
 
 
-class ClusterLostError(ColorProcError):
-    """The scheduler or its last worker is gone, so the run cannot go on."""
+@dataclass(frozen=True)
+class _Slide:
+    """A worker's answer for an image that is better shared out by block."""
+
+    job: Job
+    """With the recipe fitted, so that all blocks share the same values."""
+    warnings: list[str]
+
+
+class _IsSlideError(Exception):
+    """Ends a worker's own run of an image. It holds the fitted recipe."""
 
 
 class Cluster:
     def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise ColorProcError(
-                'A scheduler needs: pip install "napari-colorproc[cluster]".'
-            ) from None
-        try:
-            self.client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise ColorProcError(f"No dask scheduler answers at {address}: {error}") from error
-        try:
-            self.client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            self.client.close()
-            raise ColorProcError(
-                f"The scheduler at {address} has no workers. Start: dask worker {address}"
-            ) from None
-        self.threads = sum(self.client.nthreads().values())
+        self._link = Link(address)
+        self.threads = self._link.threads
         self._one_slide = threading.Lock()
 
     def close(self) -> None:
-        self.client.close()
+        self._link.close()
 
     def process(self, job: Job) -> Outcome:
-        is_streamed = job.result is None or job.result.suffix in (".tif", ".zarr")
-        if not (is_streamed and is_lazy(read_image(job.item.path, scene=job.item.scene).data)):
-            outcome: Outcome = _result_of(self.client.submit(process, job, pure=False))
-            return outcome
-        with self._one_slide:
-            return process(job, lambda run: _RemoteBlocks(self, run).get)
+        """A worker opens the file first, so this machine never decodes a small one."""
+        link = self._link
+        try:
+            answer = link.result_of(link.submit(_process_unless_slide, job, code_digest()))
+            if isinstance(answer, Outcome):
+                return answer
+            with self._one_slide, watched(watcher := current_watcher() or Watcher()):
+                link.raise_if_lost()
+                for message in answer.warnings:
+                    warn(message)
+                return process(answer.job, lambda run: _RemoteBlocks(link, run, watcher).get)
+        except Exception:
+            link.raise_if_lost()  # then the image is not at fault, whatever the error became
+            raise
 
 
 class _RemoteBlocks:
     """Keeps the workers a few blocks ahead of the writer."""
 
-    def __init__(self, cluster: Cluster, run: Run) -> None:
-        self._client, self._ahead = cluster.client, _BLOCKS_A_THREAD * cluster.threads
-        # Fitted here, once, so that all blocks share the same values.
-        self._job = (replace(run.job, recipe_json=run.fitted_recipe.to_json()), uuid.uuid4().hex)
+    def __init__(self, link: Link, run: Run, watcher: Watcher) -> None:
+        self._link, self._watcher = link, watcher
+        self._about = (run.job, uuid.uuid4().hex, code_digest())
         self._waiting = (block for band in block_bands(run.result.levels[0]) for block in band)
-        self._sent: dict[str, Any] = {}
+        self._sent: dict[str, Future[tuple[Piece, list[str]]]] = {}
         self._lock = threading.Lock()
 
     def get(self, block: Window) -> Piece:
+        ahead = _BLOCKS_A_THREAD * self._link.threads
         with self._lock:
-            for following in self._waiting:
-                self._sent[repr(following)] = self._client.submit(
-                    _piece, self._job, following, pure=False
-                )
-                if len(self._sent) > self._ahead and repr(block) in self._sent:
+            while len(self._sent) <= ahead or repr(block) not in self._sent:
+                if (following := next(self._waiting, None)) is None:
                     break
-            future = self._sent.pop(repr(block))
-        piece: Piece = _result_of(future)
+                self._sent[repr(following)] = self._submit(following)
+            future = self._sent.pop(repr(block), None) or self._submit(block)
+        with watched(self._watcher):  # a writer may ask from a thread of its own
+            piece, warnings = self._link.result_of(future)
+            for message in warnings:
+                warn(message)
         return piece
 
+    def _submit(self, block: Window) -> "Future[tuple[Piece, list[str]]]":
+        return self._link.submit(_piece, self._about, block)
 
-def _result_of(future: Any) -> Any:
-    """Wait, ready to be cancelled. The scheduler reruns what a lost worker held."""
-    while True:
-        raise_if_cancelled()
+
+def _process_unless_slide(job: Job, digest: str) -> Outcome | _Slide:
+    require_digest(digest)
+    with watched(watcher := Watcher()):
         try:
-            return future.result(timeout=0.5)
-        except TimeoutError:
-            if future.status == "error":
-                raise
+            return process(job, _own_blocks)
+        except _IsSlideError as found:
+            return _Slide(replace(job, recipe_json=str(found)), watcher.warnings)
+
+
+def _own_blocks(run: Run) -> Callable[[Window], Piece]:
+    is_streamed = run.job.result is None or run.job.result.suffix in (".tif", ".zarr")
+    if is_streamed and is_lazy(run.picture.data) and block_shape(run.result.levels[0]):
+        raise _IsSlideError(run.fitted_recipe.to_json())
+    return run.piece
 
 
 @lru_cache(maxsize=2)
-def _opened(job: Job, _run_id: str) -> Run:
+def _opened(job: Job, _run_id: str, digest: str) -> Run:
+    require_digest(digest)
     return Run(job)
 
 
-def _piece(job: tuple[Job, str], block: Window) -> Piece:
-    with serial():
-        return _opened(*job).piece(block)
+def _piece(about: tuple[Job, str, str], block: Window) -> tuple[Piece, list[str]]:
+    with serial(), watched(watcher := Watcher()):
+        return _opened(*about).piece(block), watcher.warnings
