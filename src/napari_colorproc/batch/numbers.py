@@ -1,6 +1,7 @@
 """The numbers of a run that can be plotted, with one value for each image."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,13 +10,16 @@ from statistics import fmean
 
 from napari_colorproc.batch.items import ImageResult
 from napari_colorproc.operations.measure.table import Row
+from napari_colorproc.recipe.recipe import Recipe
+from napari_colorproc.recipe.steps import all_steps
+from napari_colorproc.spaces import SPACES
 
 _NAMES_AND_INDEXES = {"label", "scene", "group", "accepted", "class", "file"}
 _SHARES = {"fraction_of_foreground": "Share of the foreground", "fraction": "Share of the image"}
 _SIZES = {"area": "Area", "pixels": "Pixels"}
 _READING = {"pixel_size_um": "Pixel size (µm)", "white_level": "White level"}
-_STATISTICS = {"mean_": "Mean", "sd_": "SD of"}
-_COLORS = {prefix + channel for prefix in _STATISTICS for channel in "RGB"}
+_STATISTICS = {"mean_of_": "Mean of", "sd_of_": "SD of", "mean_": "Mean"}
+_COLORS = {"mean_R", "mean_G", "mean_B"}
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,16 @@ def value_of(number: Number, result: ImageResult) -> float | None:
             if _is_finite(value) and _unit(number.column, row) == number.unit:
                 return float(row[number.column]) * (100 if number.unit == "%" else 1)
     return None
+
+
+def is_hue(number: Number, recipe: Recipe) -> bool:
+    """Whether it is in degrees and wraps, so that a group needs a circular mean and SD."""
+    return bool(re.fullmatch(r"mean_of_H( \d+)?", number.column)) and any(
+        channel.circular
+        for step in all_steps(recipe.steps)
+        if step.operation == "convert"
+        for channel in SPACES[step.arguments["space"]].channels
+    )
 
 
 def _is_finite(value: object) -> bool:

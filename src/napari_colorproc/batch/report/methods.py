@@ -3,8 +3,10 @@
 import inspect
 from collections.abc import Mapping, Sequence
 
+from napari_colorproc.batch.items import ImageResult
 from napari_colorproc.batch.report import picture_sentences, selection_sentences
 from napari_colorproc.batch.report.settings import Settings, listed
+from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.operations.registry import find_operation
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.steps import Step
@@ -18,6 +20,17 @@ def describe_methods(recipe: Recipe, versions: Mapping[str, str]) -> str:
     if recipe.source.convert_profile:
         opening += ", after converting embedded color profiles to sRGB"
     return f"{opening}. {_describe_steps(recipe.steps)}".strip()
+
+
+def describe_measures(results: Sequence[ImageResult]) -> str:
+    """What the table's shares are shares of. Empty if the result has no classes."""
+    rows = [row for result in results for row in result.rows]
+    if all(row.get("class") == "Image" for row in rows):
+        return ""
+    text = "Each class was measured by its number of pixels, and as a share of all analyzed pixels"
+    if any(row.get("fraction_of_foreground") is not None for row in rows):
+        text += " and of those that were not background (the foreground)"
+    return text + "."
 
 
 def _describe_steps(steps: Sequence[Step]) -> str:
@@ -48,9 +61,10 @@ def _describe_branches(step: Step) -> str:
 def _describe_operation(step: Step) -> str:
     """Options that the sentence does not know of are added, so none goes unreported."""
     settings = Settings(step)
-    if step.operation in SENTENCES:
+    try:
         sentence, rest = SENTENCES[step.operation](settings), settings.rest()
-    else:
+    except (KeyError, ColorProcError):  # it has no sentence, or none for such settings
+        settings = Settings(step)
         sentence, rest = _from_declaration(step.operation), settings.rest(with_defaults=True)
     return f"{sentence} ({'; '.join(rest)})" if rest else sentence
 

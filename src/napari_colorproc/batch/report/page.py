@@ -12,9 +12,9 @@ from pathlib import Path
 from urllib.parse import quote
 
 from napari_colorproc.batch.items import ImageResult
-from napari_colorproc.batch.numbers import plottable, value_of
+from napari_colorproc.batch.numbers import is_hue, plottable, value_of
 from napari_colorproc.batch.report.legend import legend_of
-from napari_colorproc.batch.report.methods import describe_methods
+from napari_colorproc.batch.report.methods import describe_measures, describe_methods
 from napari_colorproc.io.files import write_text
 from napari_colorproc.recipe.recipe import Recipe
 
@@ -40,6 +40,7 @@ def write_report(
         "default-src 'none'; img-src 'self' file:; style-src 'unsafe-inline'; "
         f"script-src 'sha256-{digest}'"
     )
+    methods = f"{describe_methods(recipe, versions)} {describe_measures(results)}"
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
@@ -47,8 +48,8 @@ def write_report(
         f"<title>{_text(out.name)}: report</title><style>{style}</style></head><body>",
         f"<h1>{_text(out.name)}</h1>",
         _overview(results, left_out),
-        _plot(results),
-        f'<h2>Methods</h2><p id="methods">{_text(describe_methods(recipe, versions))}</p>',
+        _plot(recipe, results),
+        f'<h2>Methods</h2><p id="methods">{_text(methods.strip())}</p>',
         _table("left-out", "Failed or left out", ("File", "Reason"), left_out),
         _gallery(out, recipe, results),
         _table("versions", "Versions", ("Software", "Version"), versions),
@@ -101,7 +102,7 @@ def _overview(results: Sequence[ImageResult], left_out: Mapping[str, str]) -> st
     return f'<p>{", ".join(parts)}. All numbers are in <a href="results.csv">results.csv</a>.</p>'
 
 
-def _plot(results: Sequence[ImageResult]) -> str:
+def _plot(recipe: Recipe, results: Sequence[ImageResult]) -> str:
     numbers = plottable(results)
     if not numbers:
         return ""
@@ -118,6 +119,7 @@ def _plot(results: Sequence[ImageResult]) -> str:
                 "label": number.label,
                 "className": _showable(number.class_name),
                 "title": _showable(number.title),
+                "isHue": is_hue(number, recipe),
                 "values": [_rounded(value_of(number, result)) for result in results],
             }
             for number in shown
@@ -131,7 +133,8 @@ def _plot(results: Sequence[ImageResult]) -> str:
 <div class="figure"><div class="scrolls"><svg id="plot" aria-label="Each image by group"></svg>
 </div><table id="summary"><thead><tr><th>Group<th>n<th>Mean<th>SD</thead><tbody></tbody></table>
 </div><p class="small">A dot is an image, and an orange ring a flagged one: click it to see the
-image. Bars are the mean and the sample SD.{more} <b id="missing"></b></p>{_as_script(data)}"""
+image. Bars are the mean and the sample SD, or for hue the circular ones.{more}
+ <b id="missing"></b></p>{_as_script(data)}"""
 
 
 def _rounded(value: float | None) -> float | None:
@@ -167,7 +170,7 @@ def _card(out: Path, index: int, result: ImageResult) -> str:
     facts = [_text(result.group)] if result.group else []
     if result.confidence is not None:
         facts.append(f"confidence {result.confidence:.2f}")
-    if any(row.get("accepted") in (True, "yes") for row in result.rows):
+    if any(row.get("accepted") for row in result.rows):
         facts.append("accepted")
     remarks = [f'<p class="flag">{_text(flag)}</p>' for flag in result.flags]
     remarks += [f'<p class="small">{_text(note)}</p>' for note in _notes(result)]

@@ -56,7 +56,7 @@ def _gray(s: Settings) -> str:
         "maximum": "the maximum of red, green and blue",
         "lightness": "lightness L*/100",
     }
-    how = methods.get(s["method"])
+    how = methods.get(s["method"], "a weighted sum of red, green and blue")
     if s["weights"] is not None:
         how = f"the sum of red, green and blue with weights {s('weights')}"
     return f"Images were converted to gray as {how}"

@@ -24,6 +24,19 @@ function summarize(values) {
   return { n, mean, sd: n < 2 ? null : isConstant ? 0 : Math.sqrt(squares / (n - 1)) };
 }
 
+// Hue wraps: the mean of 350° and 10° is 0°, not 180°.
+function summarizeHues(degrees) {
+  const n = degrees.length;
+  const perRadian = 180 / Math.PI;
+  const [x, y] = [Math.cos, Math.sin].map(
+    (part) => summarize(degrees.map((angle) => part(angle / perRadian))).mean,
+  );
+  const length = Math.min(1, Math.hypot(x, y));
+  if (!n || length < 1e-9) return { n, mean: null, sd: null };
+  const mean = (Math.atan2(y, x) * perRadian + 360) % 360;
+  return { n, mean, sd: n < 2 ? null : Math.sqrt(Math.abs(2 * Math.log(length))) * perRadian };
+}
+
 // Round numbers that span the values and zero.
 function ticksFor(values) {
   const low = values.reduce((a, b) => Math.min(a, b), 0);
@@ -79,7 +92,7 @@ function drawPlot(data, number, groups) {
       const r = group.n > 150 ? 2.5 : 4.5;
       addShape(link, "circle", { cx, cy: y(value), r, class: isFlagged ? "flagged" : "" });
     });
-    if (!group.n) return;
+    if (group.mean === null) return;
     let d = `M${x - 18} ${y(group.mean)}h36`;
     if (group.sd !== null) {
       d += `M${x - 6} ${y(group.mean - group.sd)}h12m-6 0V${y(group.mean + group.sd)}m-6 0h12`;
@@ -93,10 +106,11 @@ function show(data, number) {
   data.images.forEach(([, group], index) => {
     if (number.values[index] !== null) members[group].push(index);
   });
+  const summary = number.isHue ? summarizeHues : summarize;
   const groups = data.groups.map((name, place) => ({
     name,
     members: members[place],
-    ...summarize(members[place].map((index) => number.values[index])),
+    ...summary(members[place].map((index) => number.values[index])),
   }));
   drawPlot(data, number, groups);
 
