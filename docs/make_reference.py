@@ -24,7 +24,7 @@ TOPICS = {
     "Stains": ("operations.stains",),
     "Measurement": ("operations.measure",),
     "Files": ("io",),
-    "Recipes and batch runs": ("recipe", "batch"),
+    "Recipes, batch runs and studies": ("recipe", "batch", "study"),
     "Errors": ("core",),
 }
 MARK = "<!-- What follows is written by docs/make_reference.py. -->\n"

@@ -72,3 +72,4 @@ from .operations.stains.vectors import Stains as Stains
 from .recipe.recipe import Recipe as Recipe
 from .regions.region import Region as Region
 from .spaces.chromaticity import mix_lights as mix_lights
+from .study.study import Study as Study

@@ -190,8 +190,9 @@ def test_stage_positions_are_scenes(tmp_path, either_way):
 def test_a_leica_slide_has_a_scene_for_each_region(tmp_path, monkeypatch):
     monkeypatch.setattr("napari_colorproc.io.instruments.read_instrument_file", lambda *_: None)
     images = "".join(
-        f'<image name="r{page}"><pixels sizeX="64" sizeY="48"><dimension r="0" ifd="{page}"/>'
-        f'</pixels><view sizeX="{64 * nm}" sizeY="{48 * nm}"/></image>'
+        f'<image name="r{page}"><pixels sizeX="64" sizeY="48">'
+        f'<dimension sizeX="64" sizeY="48" r="0" ifd="{page}"/></pixels>'
+        f'<view sizeX="{64 * nm}" sizeY="{48 * nm}"/></image>'
         for page, nm in enumerate((9000, 500, 250))
     )
     xml = f'<scn><collection sizeX="{64 * 9000}" sizeY="{48 * 9000}">{images}</collection></scn>'

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from napari_colorproc.core.areas import Area, MaskArea
+from napari_colorproc.core.areas import Area, Intersection, MaskArea
 from napari_colorproc.core.declare import Declaration
 from napari_colorproc.core.errors import ColorProcError, describe, describe_unknown
 from napari_colorproc.core.legend import LabelClass
@@ -139,8 +139,8 @@ def run_steps(
 ) -> tuple[Raster, tuple[Step, ...]]:
     """The lazy result of steps, and the steps. With `fit`, they come back fitted to the image.
 
-    They start from `start`, or else from the recipe's `source`. A step with no limit of its own
-    has the source's area.
+    They start from `start`, or else from the recipe's `source`. Every step keeps to the source's
+    area.
     """
     raster, done = start or source, []
     for step in steps:
@@ -153,6 +153,8 @@ def run_steps(
             step = step.changed(
                 within_result=Selection(steps=inner, label=step.within_result.label)
             )
+        if area is not None and source.area is not None and area is not source.area:
+            area = Intersection(area, source.area)
         raster = raster.within(area)
         if step.branches:
             parts, branches = zip(

@@ -1,5 +1,6 @@
 """`ColorModel`: what was learned about each class's colors."""
 
+from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -91,6 +92,12 @@ class ColorModel(Value):
             known = ", ".join(map(str, labels))
             raise ColorProcError(f"label is {label}, but the model's classes are {known}.")
         return labels.index(label)
+
+    def named(self, classes: Sequence[LabelClass]) -> Self:
+        """Internal: with these names and colors for its labels, which need no new training."""
+        looks = {entry.label: dict(entry) for entry in classes}
+        named = tuple(own.model_copy(update=looks.get(own.label)) for own in self.classes)
+        return self.model_copy(update={"classes": named})
 
     @property
     def channels(self) -> int:

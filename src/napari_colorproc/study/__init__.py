@@ -1,0 +1,1 @@
+"""A study: images, classes, examples and steps as one saved value."""
