@@ -1,4 +1,5 @@
 import os
+import uuid
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,13 @@ def pytest_configure(config):
 
 def pytest_runtest_setup(item):
     display.require(item)
+
+
+@pytest.fixture(autouse=True)
+def _own_state_folder(tmp_path_factory, monkeypatch):
+    """Work that a test leaves is offered neither to the next test nor to the user."""
+    folder = tmp_path_factory.getbasetemp() / "state" / uuid.uuid4().hex
+    monkeypatch.setenv("COLORPROC_STATE_DIR", str(folder))
 
 
 @pytest.fixture(scope="session")

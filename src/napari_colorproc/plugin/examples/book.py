@@ -1,6 +1,6 @@
 """`ExampleBook`: a viewer's examples with their history, and the images that they lie on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,7 +12,7 @@ from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import as_array
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.windows import Array
-from napari_colorproc.operations.segmentation.model import MOST_CLASSES
+from napari_colorproc.operations.segmentation.model import MOST_CLASSES, ColorModel
 from napari_colorproc.operations.segmentation.samples import labels_in
 from napari_colorproc.plugin.examples.colors import standing_out
 from napari_colorproc.plugin.examples.training import MarkedImage, Training
@@ -64,6 +64,7 @@ class ExampleBook(Undoable[Examples]):
         """The linked layers that were hidden because another image is seen."""
         self.offered: set[str] = set()
         """The layers that were already considered for linking."""
+        self._last_model: dict[Hashable, tuple[ColorModel | None, list[str]]] = {}
 
     def change(self, examples: Examples) -> None:
         self.commit(examples)
@@ -112,9 +113,10 @@ class ExampleBook(Undoable[Examples]):
             examples = examples.with_class(entry).with_links(*examples.links, link)
         return examples
 
-    def training(self, current: Source) -> Training:
-        examples, here, images = self.value, self.key_of(current), []
-        for image in examples.images:
+    def training(self, current: Source | None = None) -> Training:
+        examples, here, images = self.value, current and self.key_of(current), []
+        # In a study's order, so that both train the same model.
+        for image in sorted(examples.images, key=lambda key: self.sources[key].file or ""):
             marks: list[tuple[int, Callable[[], Area]]] = [
                 (own.label, partial(_itself, own.region))
                 for own in examples.drawings
@@ -125,8 +127,9 @@ class ExampleBook(Undoable[Examples]):
                 for link in examples.links
                 if link.image == image and link.layer in self.linked_areas
             ]
-            images.append(MarkedImage(current if image == here else self.sources[image], marks))
-        return Training(examples.classes, images, current)
+            source = current if current and image == here else self.sources[image]
+            images.append(MarkedImage(source, marks))
+        return Training(examples.classes, images, current, self._last_model)
 
     def carry_over(self, old: Source, new: Source, turn: Array) -> None:
         """Move an image's examples to the same file, read again. Links become drawings."""
@@ -135,7 +138,10 @@ class ExampleBook(Undoable[Examples]):
             return
         examples = self.value.without(image=before)
         for entry, area in self.training(old).here():
-            examples = examples.with_region(after, entry.label, turned(as_region(area), turn))
+            shapes = (
+                examples.region(after, entry.label).shapes + turned(as_region(area), turn).shapes
+            )
+            examples = examples.with_region(after, entry.label, Region(shapes=shapes))
         self.sources[after] = new
         self.change(examples)
 

@@ -1,7 +1,7 @@
 """`Training`: the examples of all images at one moment, and the model that they give."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from napari_colorproc.core.areas import Area, Union
 from napari_colorproc.core.errors import ColorProcError
@@ -40,9 +40,10 @@ class Training:
 
     classes: Sequence[LabelClass] = ()
     images: Sequence[MarkedImage] = ()
-    """Those with examples, in the order of their first."""
+    """Those with examples, in the order of their files."""
     current: Source | None = None
     """The dock's image, which may have none."""
+    last_model: dict[Hashable, tuple[ColorModel | None, list[str]]] = field(default_factory=dict)
 
     def here(self) -> list[tuple[LabelClass, Area]]:
         """The classes that are marked on the dock's own image, with their places."""
@@ -50,17 +51,23 @@ class Training:
         return [(entry, areas[entry.label]) for entry in self.classes if entry.label in areas]
 
     def model(self, method: str, space: str) -> ColorModel | None:
-        """Of the classes that cover a pixel, if any does. The dock's image remembers it."""
+        """Of the classes that cover a pixel, if any does."""
         if self.current is None or not self.images:
             return None
         space = space_for(method, space)
         open_in_space(self.current.raster, space, None, -1)
         marks = tuple((own.source, *own.parts().items()) for own in self.images)
-        key = "model", method, space, tuple(entry.label for entry in self.classes), marks
-        model, warnings = self.current.raster.remember(key, lambda: self._train(method, space))
+        labels, history = tuple(entry.label for entry in self.classes), self.current.history
+        # Another image of the same kind gets the same model, with no new training.
+        key = method, space, labels, marks, history.source, tuple(_processing(self.current))
+        known = self.last_model.get(key)
+        model, warnings = known or self._train(method, space)
+        if known is None:
+            self.last_model.clear()
+            self.last_model[key] = model, warnings
         for message in warnings:  # they hold for as long as the model does
             warn(message)
-        return None if model is None else _named(model, self.classes)
+        return None if model is None else model.named(self.classes)
 
     def _train(self, method: str, space: str) -> tuple[ColorModel | None, list[str]]:
         assert self.current is not None
@@ -77,13 +84,6 @@ class Training:
             model = model_from_samples(examples, pooled, method, space)
         report(None)
         return model, list((current_watcher() or Watcher()).warnings)
-
-
-def _named(model: ColorModel, classes: Sequence[LabelClass]) -> ColorModel:
-    """With the classes' present names and colors, which need no new training."""
-    looks = {entry.label: dict(entry) for entry in classes}
-    named = tuple(entry.model_copy(update=looks[entry.label]) for entry in model.classes)
-    return model.model_copy(update={"classes": named})
 
 
 def _read_like(source: Source, current: Source) -> Raster | None:
