@@ -33,9 +33,12 @@ contributions:
     - id: napari-colorproc.measure_dock
       title: Measure
       python_name: napari_colorproc.plugin.docks.measure.view:MeasureDock
+    - id: napari-colorproc.study_dock
+      title: Study
+      python_name: napari_colorproc.plugin.docks.study.view:StudyDock
     - id: napari-colorproc.batch_dock
       title: Batch
-      python_name: napari_colorproc.plugin.docks.batch.view:BatchDock
+      python_name: napari_colorproc.plugin.docks.study.view:StudyDock
     - id: napari-colorproc.segment_layer
       title: Segment by example colors
       python_name: napari_colorproc.plugin.commands:segment_layer
@@ -144,6 +147,8 @@ contributions:
       display_name: Explore
     - command: napari-colorproc.measure_dock
       display_name: Measure
+    - command: napari-colorproc.study_dock
+      display_name: Study
     - command: napari-colorproc.batch_dock
       display_name: Batch
   menus:
@@ -177,6 +182,7 @@ contributions:
     - command: napari-colorproc.get_reader
       accepts_directories: true
       filename_patterns:
+        - "*.study.json"
         - "*.svs"
         - "*.ome.zarr"
         - "*.roi"

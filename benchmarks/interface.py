@@ -24,6 +24,7 @@ EXAMPLES = [[(400, 760), (460, 840)]], [[(100, 100), (200, 300)]]
 @cache
 def _application() -> Any:
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    os.environ["COLORPROC_STATE_DIR"] = tempfile.mkdtemp()
     from qtpy.QtCore import QTimer
     from qtpy.QtWidgets import QApplication
 
@@ -178,6 +179,44 @@ def first_preview(path: Path) -> float:
     )
 
 
+def study_rows(folder: str) -> list[list[str]]:
+    """2,000 images with results, of which the first ten are photographs of 12 megapixels."""
+    from PIL import Image
+
+    import napari_colorproc as cp
+    from napari_colorproc.plugin.docks.frame.registry import open_dock
+
+    photo, root = large_image()[:3000, :4000], Path(folder)
+    for n in range(2000):
+        picture = np.roll(photo, 50 * n, axis=1) if n < 10 else photo[400:464, 760:824]
+        Image.fromarray(picture).save(root / f"{'ab'[n >= 1000]}_{n:04}.jpg", quality=90)
+    regions = [
+        cp.Region.polygon([(y0, x0), (y0, x1), (y1, x1), (y1, x0)], class_name=name)
+        for name, [((y0, x0), (y1, x1))] in zip("AB", EXAMPLES, strict=True)
+    ]
+    study = cp.Study.of(root).with_examples(root / "a_0000.jpg", regions).trained()
+    study.run(root / "out", format="none")
+    study.changed(out=root / "out").save(path := root / "a.study.json")
+    viewer, clock, frames = new_viewer(None), Clock(), []
+    dock = open_dock(viewer, "Study")
+    dock.edit({"order": "name"})
+    clock.run(tuple, lambda: not dock.is_busy and not is_warming_up())
+    opening = clock.run(
+        lambda: dock.open_study(cp.Study.load(path), path), lambda: dock.preview.layer
+    )
+    clock.rest(dock)
+    dock.preview.layer.events.data.connect(lambda: frames.append(1))
+    times = []
+    for _ in range(9):
+        frames.clear()
+        times.append(clock.run(partial(dock.images.step, 1), lambda: frames))
+        clock.rest(dock)
+    return [
+        ["Opening 2,000 images, to the first preview", f"{opening:.0f}"],
+        ["The next photograph, to its preview", f"{np.median(times):.0f}"],
+    ]
+
+
 def held(viewer: Any) -> np.ndarray:
     """Megabytes, layers, threads, colormaps and widgets."""
     import psutil
@@ -276,6 +315,8 @@ def main() -> None:
         ],
         rows,
     )
+    with tempfile.TemporaryDirectory() as folder:
+        print_table("A study", ["", "ms"], in_new_process(study_rows, folder))
     importing = seconds_to_run("import napari_colorproc")
     manifest = "npe2.PluginManifest.from_distribution('napari-colorproc')"
     print(

@@ -37,6 +37,15 @@ def said(dock):
     return dock.status.text.text()
 
 
+def saved(dock):
+    """The file that the viewer's work is in, once the last change has reached it."""
+    study = dock.workspace.study
+    settle(dock.viewer)
+    while study.autosave.is_busy:
+        wait(0.02)
+    return study.path or study.work.untitled
+
+
 def shown(dock):
     """The data of a dock's preview."""
     words = said(dock)

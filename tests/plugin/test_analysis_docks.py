@@ -164,9 +164,10 @@ def test_percent_dab_of_the_tissue_is_one_recipe_with_the_same_pixels_everywhere
     (tmp_path / "in/c.png").write_text("broken")
     batch = dock("Batch")
     batch.add_inputs([str(tmp_path / "in")])
+    settle(viewer)
     click(batch.run_button)
     assert said(batch).startswith("2 done, 0 up to date, 1 failed.")
-    assert "c.png" in batch.failures.text()
+    assert "c.png" in batch.images.entries[0].failure
     rows = list(
         csv.DictReader((tmp_path / "in/results/results.csv").read_text("utf-8-sig").splitlines())
     )

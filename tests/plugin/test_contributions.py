@@ -25,7 +25,8 @@ MENUS = [f"napari/layers/{name}" for name in ("segment", "data", "filter", "visu
 
 def test_the_manifest_names_every_dock_and_function_and_only_real_menus():
     named = {command.id: command.python_name for command in MANIFEST.commands}
-    assert {w.display_name: named[w.command].split("docks.")[1] for w in MANIFEST.widgets} == DOCKS
+    docks = {w.display_name: named[w.command].split("docks.")[1] for w in MANIFEST.widgets}
+    assert docks == DOCKS | {"Batch": DOCKS["Study"]}
     assert (
         sorted(name.split(":")[1] for name in named.values() if ".commands:" in name)
         == commands.__all__

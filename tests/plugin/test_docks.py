@@ -36,7 +36,7 @@ def pages_of(made):
     return list(made.pages.choice.titles) if "pages" in vars(made) else [None]
 
 
-@pytest.mark.parametrize("title", DOCKS.keys() - {"Batch"})
+@pytest.mark.parametrize("title", DOCKS.keys() - {"Study"})
 def test_with_no_image_it_says_so_and_offers_a_sample(dock, viewer, title):
     made = dock(title)
     assert said(made) == "Open an image to begin."

@@ -240,8 +240,9 @@ def test_batch_runs_a_dock_as_it_is_now_and_there_is_one(dock, viewer, tmp_path)
     made = dock("Filter")
     dict(made.recipe_actions())["Run on a folder…"]()
     dock("Batch").add_inputs([str(tmp_path / "a.png")])
+    settle(viewer)
     batch = dock_class("Batch")(viewer)
-    assert [panel.title for panel in open_panels(viewer)] == ["Filter", "Batch"]
+    assert [panel.title for panel in open_panels(viewer)] == ["Filter", "Study"]
     for radius in (1, 4):
         made.pages.current()["radius"].value = radius
         click(batch.run_button)

@@ -77,7 +77,8 @@ class SourcePicker(QWidget):
         self._look_timer.setSingleShot(True)
         self._look_timer.timeout.connect(self._follow_what_is_seen)
 
-        form = Form()
+        self._choice = form = Form()
+        self._has_choice = True
         self.image = form.add("image", "Image", Choose(), "The layer, or layers, to work on.")
         self.several = QListWidget()
         self.several.setToolTip(
@@ -140,6 +141,12 @@ class SourcePicker(QWidget):
     def is_busy(self) -> bool:
         return self.file.worker.is_busy or self._look_timer.isActive()
 
+    def hide_choice(self) -> None:
+        """For a dock that has its own list of images."""
+        self._has_choice = False
+        for part in (self._choice, self.several, self.sample_button):
+            part.hide()
+
     def layers(self) -> list[Layer]:
         if self.image.value != SEVERAL:
             return [] if self.image.value is None else [self.image.value]
@@ -194,7 +201,7 @@ class SourcePicker(QWidget):
         self.image.offer(
             titles | ({SEVERAL: "Several layers as channels…"} if len(self._listed) > 1 else {})
         )
-        self.sample_button.setVisible(not titles)
+        self.sample_button.setVisible(self._has_choice and not titles)
         self._watching.clear()
         self._watching.add(self._viewer.layers.events.reordered, self._look_soon)
         for layer in pictures(self._viewer):
@@ -297,7 +304,7 @@ class SourcePicker(QWidget):
 
     def _use_layers(self) -> None:
         layers = self.layers()
-        self.several.setVisible(self.image.value == SEVERAL)
+        self.several.setVisible(self._has_choice and self.image.value == SEVERAL)
         self._connections.clear()
         for layer in layers:
             self._connections.add(layer.events.data, self._reset)

@@ -9,8 +9,10 @@ from typing import Any, ClassVar, TypeAlias, TypeVar
 from napari.layers import Layer
 from napari.types import LayerDataTuple
 from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QWidget
 
 from napari_colorproc.core import windows
+from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import is_lazy
 from napari_colorproc.core.threads import Watcher, current_watcher
 from napari_colorproc.io.saving import save_raster
@@ -89,15 +91,18 @@ class Dock(ImagePanel[D]):
         self.original_button.pressed.connect(peek)
         self.original_button.released.connect(look_again)
         self.keys.add("H", peek, look_again)
-        self.apply_button = button("Apply", "Keep the result as a new layer.", self.apply)
-        recipe = menu_button("Recipe", "Load, save or run these steps.", self.recipe_actions)
-        save = menu_button("Save", "Save the result to a file.", self.file_actions)
-        self.native.layout().addWidget(row(self.original_button, recipe, save, self.apply_button))
+        self.native.layout().addWidget(row(self.original_button, *self.footer()))
         self.connections.add_all(self.viewer.dims, "point order ndisplay", self._on_view)
         self.connections.add_all(self.viewer.scene.camera, "center zoom", self._on_view)
         self.worker.failed.connect(self._on_failure)
 
     # For subclasses.
+
+    def footer(self) -> list[QWidget]:
+        self.apply_button = button("Apply", "Keep the result as a new layer.", self.apply)
+        recipe = menu_button("Recipe", "Load, save or run these steps.", self.recipe_actions)
+        save = menu_button("Save", "Save the result to a file.", self.file_actions)
+        return [recipe, save, self.apply_button]
 
     def show_settings(self, settings: D) -> None:
         super().show_settings(settings)
@@ -106,6 +111,9 @@ class Dock(ImagePanel[D]):
 
     def show_figures(self, figures: Any) -> None:
         """Show what the settings' `figures` gave. None means that there is no result."""
+
+    def hint_for(self, plan: Plan) -> str:
+        return plan.hint
 
     def show_regions(self, step: Step) -> None:
         """Make layers for the regions that a loaded step holds."""
@@ -121,7 +129,7 @@ class Dock(ImagePanel[D]):
             ("Load recipe…", partial(recipes.ask_to_load, self)),
             ("Save recipe…", partial(self.with_history, partial(recipes.ask_to_save, self))),
             ("Copy as Python", partial(self.with_history, partial(recipes.copy_script, self))),
-            ("Run on a folder…", partial(recipes.send_to_batch, self)),
+            ("Run on a folder…", partial(recipes.send_to_study, self)),
         ]
 
     # What the user does.
@@ -199,9 +207,11 @@ class Dock(ImagePanel[D]):
         self._view = None
         request = self.request()
         self._view, self._is_whole = View.of(request.inputs.source, self.viewer), False
-        return partial(self._preview, request, self._view)
+        study = self.workspace.study
+        is_news = self.is_tuned or not study.value.recipe.steps
+        return partial(self._preview, request, self._view, is_news and study.follows == self.title)
 
-    def _preview(self, request: Request, view: View) -> Iterator[Update]:
+    def _preview(self, request: Request, view: View, is_for_study: bool) -> Iterator[Update]:
         settings, inputs, source = request.settings, request.inputs, request.inputs.source
         try:
             plan = request.plan()
@@ -229,6 +239,8 @@ class Dock(ImagePanel[D]):
             if part is parts[0]:
                 warnings = " ".join((current_watcher() or Watcher()).warnings)
                 yield partial(self._show_plan, source, source.describe(), plan, figures, warnings)
+                if is_for_study:
+                    yield partial(self._tell_study, settings, plan, inputs)
         if plan.needs_summary:
             pause(_IDLE / 4)
             last = parts[-1] if parts[-1] == (0, view.plane) else view.summary(raster)
@@ -248,14 +260,24 @@ class Dock(ImagePanel[D]):
     ) -> None:
         self.shown_plan = plan
         self.picker.show_reading(source, reading)
+        warnings = f"{self.workspace.study.autosave.problem} {warnings}".strip()
         if not (self.long_worker.is_busy or self._is_resting):
-            self.status.say(warnings or plan.hint, problem=bool(warnings))
+            self.status.say(warnings or self.hint_for(plan), problem=bool(warnings))
         if not plan.needs_summary:
             self.scope.say("")
         self.show_figures(figures)
         for other in open_panels(self.viewer):
             if other is not self:
                 other.peer_changed(self)
+
+    def _tell_study(self, settings: StepSettings, plan: Plan, inputs: Inputs) -> None:
+        self.is_tuned = settings is not self.settings
+        try:
+            problem = self.workspace.study.follow(plan.history(inputs.source, inputs.limit).recipe)
+        except ColorProcError as error:
+            problem = str(error)
+        if problem and self.workspace.study.value.images:
+            self.status.say(problem, problem=True)
 
     def _on_failure(self, _: Exception) -> None:
         self.shown_plan = None

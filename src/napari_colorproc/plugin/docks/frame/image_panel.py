@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from napari_colorproc.core.windows import Array
+from napari_colorproc.plugin.docks.frame.earlier_work import EarlierWork
 from napari_colorproc.plugin.docks.frame.panel import Panel, S
 from napari_colorproc.plugin.docks.frame.settings import Inputs
-from napari_colorproc.plugin.examples.book import ExampleBook
 from napari_colorproc.plugin.examples.training import Training
 from napari_colorproc.plugin.layers.roi import Roi
 from napari_colorproc.plugin.layers.source import Source
@@ -37,6 +37,8 @@ class ImagePanel(Panel[S]):
             takes_indexed=self.takes_indexed,
         )
         self.body.layout().insertWidget(0, self.picker)
+        self.earlier_work = EarlierWork(self.viewer, self.workspace.study)
+        self.native.layout().insertWidget(0, self.earlier_work)
         self.build(self.form, self.more)
         self.picker.changed.connect(self.on_source)
         self.picker.adjusted.connect(self.refresh)
@@ -71,11 +73,16 @@ class ImagePanel(Panel[S]):
 
     def class_list(self, noun: str = "class") -> ClassList:
         """The panel's one list of classes. Docks that use the same noun share their examples."""
-        book = self.workspace.examples.setdefault(noun, ExampleBook(noun))
+        book = self.workspace.book(noun)
         self._class_list = made = ClassList(self.viewer, book, self.picker)
+        if book is self.workspace.study.book:
+            made.changed.connect(self._save_examples)
         made.changed.connect(self.refresh)
         made.complained.connect(self.status.complain)
         return made
+
+    def _save_examples(self) -> None:
+        self.workspace.study.save_soon()
 
     def inputs(self, *, fresh: bool = False, limit: RoiPicker | None = None) -> Inputs:
         """With `fresh`, the image remembers nothing: for a result that is to be kept."""

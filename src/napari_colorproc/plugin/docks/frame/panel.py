@@ -51,6 +51,8 @@ class Panel(Container[Widget], Generic[S]):
         super().__init__(labels=False)
         self.viewer: ViewerModel = unwrapped(napari_viewer)
         self.is_closed, self.is_in_front = False, True
+        self.is_tuned = False
+        """Whether the user has changed a setting that the study has not yet been told of."""
         register(self)
         self.workspace = workspace_of(self.viewer)
         self._state: Undoable[S] = self.workspace.settings.setdefault(
@@ -191,6 +193,7 @@ class Panel(Container[Widget], Generic[S]):
         """One step that can be undone."""
         if settings != self.settings:
             self._state.commit(settings, gesture)
+            self.is_tuned = True
         self._show()
         self.refresh()
 
@@ -204,6 +207,7 @@ class Panel(Container[Widget], Generic[S]):
             self.status.say(f"There is nothing to {'undo' if back else 'redo'}.")
             return
         latest.step(back=back)
+        self.is_tuned |= latest is self._state
         self.after_undo()
 
     def redo(self) -> None:

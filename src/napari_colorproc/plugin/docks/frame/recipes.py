@@ -125,8 +125,8 @@ def copy_script(dock: "AnyDock", history: History) -> None:
     dock.status.say(put_script_on_clipboard(history))
 
 
-def send_to_batch(dock: "AnyDock") -> None:
-    open_dock(dock.viewer, "Batch").use_dock(dock.title)
+def send_to_study(dock: "AnyDock") -> None:
+    open_dock(dock.viewer, "Study").use_steps_of(dock.title)
 
 
 def ask_to_load(dock: "AnyDock") -> None:
@@ -143,16 +143,16 @@ class _Stage(NamedTuple):
     limit: list[LayerDataTuple] | None
 
 
-def load(dock: "AnyDock", path: str | Path) -> None:
+def load(dock: "AnyDock", given: str | Path | Recipe, then: Update = tuple) -> None:
     """Show each of a recipe's steps in its dock, starting from this dock's image.
 
     Every step but the last is also applied, to be the image of the next one.
     """
 
     def job(layers: list[Layer], source: Source) -> Iterator[Update]:
-        recipe = Recipe.load(path)
+        recipe = given if isinstance(given, Recipe) else Recipe.load(given)
         if not recipe.steps:
-            raise ColorProcError(f"{Path(path).name} has no steps.")
+            raise ColorProcError("The recipe has no steps.")
         recipe.source.check(source.bare)
         source, before = source.read_like(recipe.source), source
         white = None if source is before else source.raster.white
@@ -172,27 +172,28 @@ def load(dock: "AnyDock", path: str | Path) -> None:
                 result_of(step.within_result.steps) if step.within_result else None,
             )
             for index, step in enumerate(recipe.steps)
-            if (title := _dock_for(step))
+            if (title := dock_for(step))
         ]
         rest = (
             None
-            if stages and stages[-1].step is _last_operation(recipe.steps)
+            if stages and stages[-1].step is last_operation(recipe.steps)
             else result_of(recipe.steps)
         )
         yield partial(_restore, dock, layers, white, stages, rest)
+        yield then
 
     dock.start(lambda: partial(job, dock.picker.layers(), dock.picker.fresh_source()))
 
 
-def _last_operation(steps: Sequence[Step]) -> Step:
+def last_operation(steps: Sequence[Step]) -> Step:
     return next((step for step in reversed(steps) if step.operation != "take_channel"), steps[-1])
 
 
 def _last_title(steps: Sequence[Step]) -> str:
-    return _last_operation(steps).operation.replace("_", " ")
+    return last_operation(steps).operation.replace("_", " ")
 
 
-def _dock_for(step: Step) -> str | None:
+def dock_for(step: Step) -> str | None:
     return next(
         (
             title

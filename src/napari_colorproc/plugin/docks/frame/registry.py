@@ -24,8 +24,9 @@ DOCKS = {
     "Stains": "stains.view:StainsDock",
     "Explore": "explore.view:ExploreDock",
     "Measure": "measure.view:MeasureDock",
-    "Batch": "batch.view:BatchDock",
+    "Study": "study.view:StudyDock",
 }
+_FORMER_NAMES = {"Batch": "Study"}
 _open: "weakref.WeakValueDictionary[int, AnyPanel]" = weakref.WeakValueDictionary()
 _windowless: dict[int, "AnyPanel"] = {}
 """Docks of a bare viewer model, which no window keeps alive until they are closed."""
@@ -51,13 +52,13 @@ def unregister(panel: "AnyPanel") -> None:
 
 
 def dock_class(title: str) -> Any:
-    module, name = DOCKS[title].split(":")
+    module, name = DOCKS[_FORMER_NAMES.get(title, title)].split(":")
     return getattr(importlib.import_module(f"napari_colorproc.plugin.docks.{module}"), name)
 
 
 def open_dock(viewer: ViewerModel, title: str) -> Any:
     """The viewer's dock of this title, opened if need be and brought to the front."""
-    viewer = unwrapped(viewer)
+    viewer, title = unwrapped(viewer), _FORMER_NAMES.get(title, title)
     panel = next((panel for panel in open_panels(viewer) if panel.title == title), None)
     if panel is None and hasattr(viewer, "window"):
         panel = unwrapped(viewer.window.add_plugin_dock_widget(PLUGIN, title)[1])

@@ -3,6 +3,7 @@
 import weakref
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from napari.components import ViewerModel
@@ -10,6 +11,7 @@ from napari.components import ViewerModel
 from napari_colorproc.plugin.examples.book import ExampleBook
 from napari_colorproc.plugin.layers.source import ReadAs
 from napari_colorproc.plugin.layers.undo import Undoable
+from napari_colorproc.plugin.study.open_study import OpenStudy
 
 
 @dataclass
@@ -26,6 +28,13 @@ class Workspace:
     """What each dock's settings were last made to suit."""
     results: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     """The ids of the layers that each dock has made."""
+
+    def book(self, noun: str = "class") -> ExampleBook:
+        return self.examples.setdefault(noun, ExampleBook(noun))
+
+    @cached_property
+    def study(self) -> OpenStudy:
+        return OpenStudy(self.book())
 
 
 _workspaces: dict[int, Workspace] = {}

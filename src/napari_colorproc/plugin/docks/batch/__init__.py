@@ -1,1 +1,0 @@
-"""The Batch dock: a recipe on a folder."""

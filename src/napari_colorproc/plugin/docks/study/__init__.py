@@ -1,0 +1,1 @@
+"""The Study dock: a folder of images, from examples to a table."""
