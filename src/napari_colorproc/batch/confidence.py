@@ -54,7 +54,8 @@ def _labeling(
         given, start = start.within(area), run_steps([step], source, start)[0]
         for branch in step.branches:
             yield from _labeling(branch, source, given)
-        makes_classes = start.kind == "labels" != given.kind and start.dtype == np.uint8
+        # Wider labels number objects, and cannot be compared between two trials.
+        makes_classes = start.kind == "labels" != given.kind and start.dtype.itemsize <= 2
         if not step.branches and (makes_classes or _model_of(step)):
             yield step, given
 

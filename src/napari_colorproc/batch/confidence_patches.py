@@ -103,7 +103,7 @@ def _places(raster: Raster, source: Raster) -> list[Window]:
 
 
 def _cells(boxes: list[Window], shape: tuple[int, ...], side: int) -> list[Window]:
-    """Windows around some of the cells that the boxes are cut into. A slide has too many to list."""
+    """Windows around some cells of the boxes. A slide has too many to list them all."""
     size = np.minimum([*[1] * (len(shape) - 2), side, side], shape)
     extents = np.array([windows.shape_of(box) for box in boxes])
     grids = -(-extents // size)

@@ -32,12 +32,14 @@ def agreement(first: Array, second: Array, labels: Sequence[int] = ()) -> float:
     Each gets some agreeing pixels for free, so that a few specks of a class which is rightly
     absent do not count as a failure.
     """
-    sizes = np.bincount(first, minlength=256) + np.bincount(second, minlength=256)
-    shared = 2 * np.bincount(first[first == second], minlength=256)
+    count = max(256, int(first.max()) + 1, int(second.max()) + 1)
+    sizes = np.bincount(first, minlength=count) + np.bincount(second, minlength=count)
+    shared = 2 * np.bincount(first[first == second], minlength=count)
     kept = np.setdiff1d(labels or np.flatnonzero(sizes), sizes.argmax())
     if not len(kept):
         return 1.0
-    free = 0.05 * sizes[kept].sum() + 0.001 * sizes.sum()
+    # Shared out among many classes, or it would outweigh each one's own pixels.
+    free = (0.05 * sizes[kept].sum() + 0.001 * sizes.sum()) * min(1, 2 / len(kept))
     return float(np.mean((shared[kept] + free) / (sizes[kept] + free)))
 
 

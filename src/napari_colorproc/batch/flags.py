@@ -14,7 +14,7 @@ from napari_colorproc.spaces.route import route
 
 _SIZE_RATIO = 1.1
 _CLIPPED_SHARE = 0.1
-_FAR = 3.0
+_FAR = 2.3
 """In standard deviations, beyond the distance of a typical sample."""
 
 
@@ -51,10 +51,11 @@ def unlike_training(patches: Patches, model: ColorModel, labels: Array) -> list[
     gains = (1 / 1.25, 1 / 1.12, 1, 1.12, 1.25) if model.network else (1,)
     lit = [features.values(np.multiply(pixels, gain / scale, dtype=np.float32)) for gain in gains]
     distances = _distances(np.concatenate(lit), model).reshape(len(gains), -1).min(axis=0)
-    is_far = distances > np.sqrt(model.channels) + _FAR
-    # A familiar background must not hide that all which lies on it is strange.
-    objects = is_far[labels != np.bincount(labels).argmax()]
-    if is_far.mean() > 0.5 or objects.sum() > max(0.5 * len(objects), 0.02 * len(labels)):
+    far = np.sqrt(model.channels) + _FAR
+    # A familiar background must not hide strange objects, and one of another tint does no harm.
+    objects = distances[labels != np.bincount(labels).argmax()]
+    has_strange_objects = (objects > far).sum() > max(0.5 * len(objects), 0.02 * len(labels))
+    if has_strange_objects or np.median(distances) > 2 * far:
         return ["Its colors are unlike any that the model was trained on."]
     return []
 
@@ -67,8 +68,7 @@ def _stored_scale(raster: Raster, model: ColorModel) -> float:
 
 
 def _distances(values: Array, model: ColorModel) -> Array:
-    """From the nearest Gaussian. Each is widened by a part of the distance between the classes,
-    since a few strokes on an even background have next to no spread."""
+    """From the nearest Gaussian, widened, as strokes on an even area have next to no spread."""
     means = np.array([own.mean for own in model.classes])
     apart = wrapped(means - means[0], model.periods).var(axis=0)
     nearest = np.full(len(values), np.inf)
