@@ -218,6 +218,17 @@ def test_a_lost_cluster_ends_the_run(tmp_path, processes, photos, monkeypatch, l
     assert len(again.done) + len(again.skipped) == len(photos)
 
 
+def test_an_image_that_kills_its_worker_fails_in_plain_words(tmp_path, processes, photos):
+    processes.scheduler(
+        "import dask; dask.config.set({'distributed.scheduler.allowed-failures': 0})"
+    )
+    processes.worker(
+        "import os; from napari_colorproc.batch.work import Run; Run.piece = lambda *_: os._exit(9)"
+    )
+    report = cp.run_batch(RECIPE, photos[0], tmp_path / "out", scheduler=processes.address)
+    assert "lack of memory" in report.failed[photos[0]]
+
+
 def test_a_loss_during_a_slide_is_not_the_slides_fault(tmp_path, threaded, tiled, monkeypatch):
     def lost_get(blocks, _):
         blocks._link._lose_scheduler()

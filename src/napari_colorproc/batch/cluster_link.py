@@ -1,5 +1,6 @@
 """The connection to a dask scheduler. No wait on it outlasts the scheduler or its workers."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable
@@ -54,8 +55,12 @@ class Link:
 
     def close(self) -> None:
         self._closed.set()
+        # Closing cuts off the client's attempt to reconnect, which it logs with a traceback.
+        logger, hide = logging.getLogger("distributed.client"), logging.Filter("nothing")
+        logger.addFilter(hide)
         with suppress(OSError):  # which includes a timeout
             self._client.close(timeout=2)
+        logger.removeFilter(hide)
 
     def submit(self, function: Callable[..., R], *arguments: object) -> "Future[R]":
         self.raise_if_lost()
