@@ -58,11 +58,10 @@ def write_report(
     write_text(out / REPORT, "\n".join(parts))
 
 
-def _worst_first(result: ImageResult) -> tuple[float, int, bool]:
-    """An image that has no confidence goes first if it is flagged, and else last."""
-    unknown = -1.0 if result.flags else 2.0
-    confidence = unknown if result.confidence is None else result.confidence
-    return confidence, -len(result.flags), not _notes(result)
+def _worst_first(result: ImageResult) -> tuple[bool, float, bool]:
+    """Flagged images first, as in the Study dock: a model can be sure and wrong."""
+    confidence = 1.0 if result.confidence is None else result.confidence
+    return not result.flags, confidence, not _notes(result)
 
 
 def _notes(result: ImageResult) -> list[str]:
