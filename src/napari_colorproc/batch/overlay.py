@@ -37,6 +37,7 @@ def draw_overlay(source: Raster, before: Array, result: Raster, after: Array) ->
         picture = np.hstack([picture, *(_shown(result, part) for part in parts)])
     else:
         labels = after[..., 0]
+        labels = labels * ~np.isin(labels, [c.label for c in result.classes() if c.background])
         table = np.zeros((int(labels.max()) + 1, 3))
         for entry in result.classes():
             table[entry.label : entry.label + 1] = parse_color(entry.color)

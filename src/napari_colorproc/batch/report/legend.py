@@ -22,7 +22,7 @@ def legend_of(recipe: Recipe, results: Sequence[ImageResult]) -> Sequence[LabelC
     if step.operation in _SELECTIONS:
         return SELECTED
     if step.operation == "segment":
-        return [entry.identity for entry in step.arguments["model"].classes]
+        return [own.identity for own in step.arguments["model"].classes if not own.background]
     names = {tuple(str(row.get("class")) for row in r.rows) for r in results if r.rows}
     if step.arguments.get("output") != "labels" or len({len(each) for each in names}) != 1:
         return ()

@@ -9,6 +9,7 @@ from qtpy.QtGui import QMouseEvent
 
 from napari_colorproc.batch.items import ImageResult
 from napari_colorproc.batch.numbers import Number, value_of
+from napari_colorproc.core.windows import Array
 from napari_colorproc.plugin.widgets.plots import ACCENT, INK, Plot
 
 _REACH_PIXELS = 10
@@ -30,7 +31,7 @@ class DotPlot(Plot):
         self.addItem(self._means)
         self.addItem(self._dots)
 
-    def show_number(self, number: Number, results: Sequence[ImageResult]) -> None:
+    def show_number(self, number: Number, results: Sequence[ImageResult], is_hue: bool) -> None:
         known = [(own, v) for own in results if (v := value_of(number, own)) is not None]
         self.results, values = [own for own, _ in known], np.array([v for _, v in known])
         names, columns = np.unique([own.group for own in self.results], return_inverse=True)
@@ -41,7 +42,8 @@ class DotPlot(Plot):
         self._dots.setData(
             pos=self.places, brush=[flagged if r.flags else plain for r in self.results]
         )
-        means = [values[columns == column].mean() for column in range(len(names))]
+        mean = _mean_hue if is_hue else np.mean
+        means = [mean(values[columns == column]) for column in range(len(names))]
         ends = np.add.outer(np.arange(len(names)), (-0.35, 0.35)).ravel()
         self._means.setData(ends, np.repeat(means, 2))
         titles = [str(name) or ("All" if len(names) == 1 else "No group") for name in names]
@@ -57,3 +59,7 @@ class DotPlot(Plot):
             if apart.min() <= _REACH_PIXELS:
                 nearest = self.results[int(apart.argmin())]
                 self.chosen.emit(nearest.path, nearest.scene)
+
+
+def _mean_hue(degrees: Array) -> float:
+    return float(np.angle(np.exp(1j * np.radians(degrees)).sum(), deg=True) % 360)

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 from qtpy.QtCore import Signal
 
 from napari_colorproc.batch.items import ImageResult
-from napari_colorproc.batch.numbers import plottable
+from napari_colorproc.batch.numbers import is_hue, plottable
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.plugin.docks.study.settings import groupings
 from napari_colorproc.plugin.widgets.basics import Text, button, column, row
 from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.plugin.widgets.form import Form
+from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.study.study import Study
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ class GroupsView(Form):
         self._holder = self.add("plot", None, column())
         self.plot: DotPlot | None = None
         self._results: Sequence[ImageResult] = ()
+        self._recipe = Recipe()
         self._shown: tuple[object, ...] = ()
         self.grouping.changed.connect(self._tell_grouping)
         self.number.changed.connect(self._draw)
@@ -47,7 +49,7 @@ class GroupsView(Form):
         kept = [(image.id, image.status == "excluded") for image in study.images]
         if self._shown[:2] == (kept, study.grouping) and self._shown[2] is results:
             return
-        self._shown = kept, study.grouping, results
+        self._shown, self._recipe = (kept, study.grouping, results), study.recipe
         self.grouping.offer(groupings(study))
         self.grouping.put(study.grouping)
         try:
@@ -79,4 +81,5 @@ class GroupsView(Form):
             self.plot = DotPlot()
             self.plot.chosen.connect(self.image_chosen)
             self._holder.layout().addWidget(self.plot)
-        self.plot.show_number(self.number.value, self._results)
+        number = self.number.value
+        self.plot.show_number(number, self._results, is_hue(number, self._recipe))

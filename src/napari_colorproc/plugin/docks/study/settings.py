@@ -86,6 +86,12 @@ class Entry:
         return [self.failure] if self.failure else list(self.result.flags if self.result else ())
 
     @property
+    def note(self) -> str:
+        return (
+            str(self.result.rows[0].get("note") or "") if self.result and self.result.rows else ""
+        )
+
+    @property
     def rank(self) -> tuple[bool, bool, float]:
         """The lowest is the worst."""
         confidence = self.result.confidence if self.result else None
@@ -107,6 +113,7 @@ class Entry:
             )
         if self.result and self.result.flags:
             words.append("flagged")
+        words += ["has a note"] * bool(self.note)
         return " · ".join(words + ["has examples"] * has_examples)
 
 

@@ -121,6 +121,7 @@ class Showing:
         self._resize(image, self._open.loaded)
         active = self._viewer.layers.selection.active
         is_drawing = active is not None and active.metadata.get(ROLE) == "class"
+        names = [layer.name for layer in new]
         for offset, layer in enumerate(new):
             layer.visible = True
             if is_drawing:  # which goes on, on the next image
@@ -129,6 +130,8 @@ class Showing:
                 self._viewer.layers.insert(offset, layer)
         self._arrived(list(layers))
         self._remove(old)
+        for layer, name in zip(new, names, strict=True):
+            layer.name = name  # the image before may have had the same
 
     def _resize(self, image: ImageId, layers: Sequence[Layer]) -> None:
         own = self._open.value.find(image)

@@ -416,7 +416,9 @@ class StudyDock(Dock[StudySettings]):
         self.images.setVisible(bool(entries))
         self._verdict.setVisible(image is not None)
         entry = next((own for own in entries if own.image.id == chosen), None)
-        self.problems.say(" ".join(entry.problems) if entry else "", problem=True)
+        self.problems.say(
+            " ".join([*entry.problems, entry.note]).strip() if entry else "", problem=True
+        )
         status = image and image.status
         is_accepted = status == "accepted" and image and self._merged().item(image).is_accepted
         self.accept_button.setChecked(bool(is_accepted))
