@@ -13,6 +13,7 @@ from napari_colorproc.operations.objects.classify import (
     threshold_classes,
 )
 from napari_colorproc.operations.objects.measures import Colors, roundness, shape_columns
+from napari_colorproc.operations.objects.table import Meter, summarize
 
 
 def blobs(seed: int = 0) -> np.ndarray:
@@ -108,3 +109,22 @@ def test_threshold_classes():
     for wrong in ([], [2, 1], [1, 1], [1, 2, 3, 4], [np.nan]):
         with pytest.raises(cp.ColorProcError, match="thresholds"):
             threshold_classes(wrong)
+
+
+def test_summary():
+    rows = summarize(threshold_classes([1, 2, 3]), np.array([0, 10, 5, 3, 2]), 0.5)
+    assert [row["percent_of_objects"] for row in rows] == [50, 25, 15, 10]
+    assert [row["objects_per_mm2"] for row in rows] == [20, 10, 6, 4]
+    assert (rows[0]["percent_positive"], rows[0]["h_score"]) == (50, 25 + 2 * 15 + 3 * 10)
+    empty = summarize(threshold_classes([1]), np.zeros(1, int))
+    assert [(row["count"], row["percent_positive"]) for row in empty] == [(0, None)] * 2
+
+
+def test_no_objects_are_saved_with_a_header(tmp_path):
+    raster = as_raster(np.full((4, 4, 3), 99, np.uint8), "rgb")
+    meter = Meter.of(raster, threshold_classes([1]), space="hsv", stains="H-DAB")
+    by_label = np.array([0, 1])
+    one = meter.table([meter.measure(np.eye(4, dtype=int), np.s_[0:4, 0:4], *[by_label] * 3)])
+    assert (one[0]["class"], one[0]["pixels"], one[0]["mean_H"]) == ("Negative", 4, None)
+    cp.write_table(tmp_path / "none.csv", meter.table([]))
+    assert (tmp_path / "none.csv").read_text("utf-8-sig").strip().split(",") == list(one[0])

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError, describe
+from napari_colorproc.core.windows import Array
 from napari_colorproc.io.files import PathLike, as_path, write_text
+from napari_colorproc.operations.objects.table import ObjectTable
 
 
 def write_table(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -19,7 +21,8 @@ def write_table(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
     gets an apostrophe in front.
     """
     delimiter = "\t" if as_path(path).suffix.lower() == ".tsv" else ","
-    write_text(path, table_text(_as_rows(rows), delimiter), "utf-8-sig")
+    columns = rows.columns if isinstance(rows, ObjectTable) and not rows else ()
+    write_text(path, table_text(_as_rows(rows), delimiter, columns), "utf-8-sig")
 
 
 def _as_rows(rows: object) -> list[Mapping[str, Any]]:
@@ -37,13 +40,37 @@ def _as_rows(rows: object) -> list[Mapping[str, Any]]:
     return [row for row in listed if isinstance(row, Mapping)]
 
 
-def table_text(rows: Sequence[Mapping[str, Any]], delimiter: str) -> str:
-    columns = list(dict.fromkeys(name for row in rows for name in row))
+def table_text(rows: Sequence[Mapping[str, Any]], delimiter: str, first: Sequence[str] = ()) -> str:
+    columns = list(dict.fromkeys([*first, *(name for row in rows for name in row)]))
     text = io.StringIO()
     writer = csv.writer(text, delimiter=delimiter)
     writer.writerow(map(_cell, columns))
     writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
     return text.getvalue()
+
+
+def csv_cells(values: Iterable[object]) -> str:
+    """Values as a part of a line of CSV."""
+    text = io.StringIO()
+    csv.writer(text).writerow(["", *map(_cell, values)])  # one empty cell alone would be quoted
+    return text.getvalue()[1:-2]
+
+
+def csv_lines(columns: Iterable[Array]) -> list[str]:
+    """A line for each row, as `write_table` has it, but quickly enough for a million."""
+    forms, cells = [], []
+    for column in columns:
+        values = column.tolist()
+        if column.dtype.kind == "f" and np.isfinite(column).all():
+            forms.append("%.12g")
+        else:
+            forms.append("%s")
+            if column.dtype.kind not in "iub":
+                texts = {value: csv_cells([value]) for value in set(values)}
+                values = [texts[value] for value in values]
+        cells.append(values)
+    form = ",".join(forms) + "\r\n"
+    return [form % row for row in zip(*cells, strict=True)]
 
 
 def _cell(value: Any) -> Any:
