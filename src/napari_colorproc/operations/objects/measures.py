@@ -11,7 +11,7 @@ from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.windows import Array, frozen
 from napari_colorproc.operations.features import RAW, Features
 from napari_colorproc.operations.measure.hues import hue_planes
-from napari_colorproc.operations.objects.measure_kernels import (
+from napari_colorproc.operations.objects.shapes import (
     boxes_and_sums,
     convex_pixels,
     perimeters,
