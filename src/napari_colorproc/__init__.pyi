@@ -38,6 +38,8 @@ from .operations.filters.noise import add_noise as add_noise
 from .operations.measure.compare import coherence_vector as coherence_vector
 from .operations.measure.compare import compare_colors as compare_colors
 from .operations.measure.table import measure as measure
+from .operations.objects.find import find_objects as find_objects
+from .operations.objects.result import Objects as Objects
 from .operations.pseudocolor.bands import slice_intensity as slice_intensity
 from .operations.pseudocolor.composite import composite as composite
 from .operations.pseudocolor.lut import HueLut as HueLut

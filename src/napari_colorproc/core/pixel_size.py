@@ -76,3 +76,27 @@ def parse_size(size: float | str) -> float:
             f'pixel_size is {size!r}. Give a length above 0, as micrometers or such as "0.5 µm".'
         )
     return float(found[1]) * MICROMETERS[short_unit(found[2])]
+
+
+def in_pixels(
+    size: float | str, pixel_size: float | None, argument: str, *, is_area: bool = False
+) -> float:
+    """A length or an area in pixels, from a number of them or from text with a unit."""
+    if not isinstance(size, str):
+        return size
+    pattern = r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*([^\s\d²^]*)(²|\^?2)?\s*"
+    if found := re.fullmatch(pattern, size):
+        unit = short_unit(found[2])
+        if unit is None and (is_area or not found[3]):
+            return float(found[1])
+        if unit in MICROMETERS and bool(found[3]) == is_area:
+            if pixel_size is None:
+                raise ColorProcError(
+                    f"{argument} is {size!r}, but the image's pixel size is not known. Give the "
+                    "pixel size, or a number of pixels."
+                )
+            # Rounded, so that an object of exactly this size is not lost to the last digit.
+            pixels = float(found[1]) * (MICROMETERS[unit] / pixel_size) ** (1 + is_area)
+            return float(f"{pixels:.12g}")
+    wanted = 'an area such as "20 µm²"' if is_area else 'a length such as "8 µm"'
+    raise ColorProcError(f"{argument} is {size!r}. Give a number of pixels, or {wanted}.")

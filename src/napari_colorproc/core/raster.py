@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from napari_colorproc.core.slices import on_raster
 from napari_colorproc.core.views import StackedArray
 from napari_colorproc.core.white import check_unit_range, survey
 from napari_colorproc.core.windows import Array, Window, frozen
+
+if TYPE_CHECKING:
+    from napari_colorproc.operations.objects.field import ObjectField
 
 Kind = Literal["rgb", "values", "labels"]
 T = TypeVar("T")
@@ -58,6 +61,10 @@ class Raster:
     """The width of a pixel of the finest level in micrometers, if it is known."""
     memo: dict[Hashable, Any] | None = None
     """Where statistics are kept between calls, by an owner who knows that no pixel changes."""
+    made_from: "Raster | None" = None
+    """For labels in a recipe, the image that they were made from."""
+    objects: "ObjectField | None" = None
+    """The separate objects, if these labels are their classes."""
 
     @property
     def shape(self) -> tuple[int, ...]:

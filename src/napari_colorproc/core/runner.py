@@ -1,6 +1,7 @@
 """The one runner: a tile map on NumPy arrays, dask arrays and pyramids, with the same pixels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ def apply(raster: Raster, tile_map: TileMap) -> ImageLike:
 
 def transform(raster: Raster, tile_map: TileMap) -> Raster:
     """Apply a tile map lazily, so that another can follow."""
+    raster = replace(raster, made_from=None, objects=None)  # dask's tasks would carry them
     fitted, output, legend = Once(tile_map.fit or dict), tile_map.output, tile_map.legend
     prepared = Once(lambda: tile_map.prepare(**fitted()))
 

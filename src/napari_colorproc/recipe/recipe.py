@@ -148,6 +148,8 @@ class Recipe(Value):
         """
         raster = self._open(image, white_level)
         result, _ = run_steps(self.steps, raster.lazy())
+        if result.objects is not None:
+            result = result.objects.instances()
         return deliver(replace(result, delivery=raster.delivery))
 
     def _open(self, image: Any, white_level: float | None) -> Raster:

@@ -103,6 +103,11 @@ class Step(Value):
                 "a recipe for images of this depth."
             )
         result: Raster = find_operation(self.operation).function(raster.lazy(), **self.arguments)
+        if result.kind == "labels":
+            result = replace(result, made_from=raster.made_from or raster.lazy())
+        if self.classes and result.objects is not None:
+            objects = result.objects.renamed(self.classes)
+            return replace(result, legend=lambda: objects.classes, objects=objects)
         return replace(result, legend=lambda: self.classes) if self.classes else result
 
     def fit(self, raster: Raster) -> "Step":

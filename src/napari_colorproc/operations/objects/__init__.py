@@ -1,0 +1,1 @@
+"""Separate objects: finding, classifying and measuring them."""

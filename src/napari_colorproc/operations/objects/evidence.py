@@ -1,0 +1,177 @@
+"""What objects are made from: a model's probabilities, or given labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from napari_colorproc.core import windows
+from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.runner import transform
+from napari_colorproc.core.scan import scan
+from napari_colorproc.core.tiled_array import Once
+from napari_colorproc.core.tiles import Output, Tile, TileMap
+from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.operations.segmentation.labeling import write_from_leads
+from napari_colorproc.operations.segmentation.model import ColorModel
+from napari_colorproc.operations.segmentation.rules import ModelRule
+from napari_colorproc.operations.segmentation.smoothing import halo_for
+
+_MOST_CLASSES = 16
+"""Labels without a legend that have more values than this number objects, and not classes."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One window of one plane."""
+
+    groups: Array
+    """int32, 0 for background. Pixels of different groups are never one object."""
+    choices: Array
+    """uint8: the place of each pixel's class among the objects' classes."""
+    valid: Array
+    """Which pixels may be part of an object."""
+    certainty: Array | None = None
+    """From a model, the probability that a pixel is not background."""
+
+
+class ModelSource:
+    """The classes of a model, but for its background."""
+
+    def __init__(
+        self,
+        raster: Raster,
+        model: ColorModel,
+        rule: ModelRule,
+        background: Sequence[int] | None,
+        smoothing: float,
+    ) -> None:
+        known = [entry.identity for entry in model.classes]
+        self._classes = _without(known, background)
+        chosen = [known.index(entry) for entry in _kept(known, background)]
+        function = partial(_write_evidence, raster.channels, smoothing, chosen)
+        halo = rule.halo + halo_for(smoothing)
+        self.raster = transform(
+            raster, TileMap(function, Output.values(2), halo, prepare=lambda: rule)
+        )
+
+    def classes(self) -> tuple[LabelClass, ...]:
+        return self._classes
+
+    def read(self, window: Window, level: int = 0) -> Evidence:
+        values = windows.read(self.raster.levels[level], window)[(0,) * (len(window) - 2)]
+        valid = ~np.isnan(values[..., 0])
+        certainty, choices = (np.where(valid, values[..., index], 0) for index in range(2))
+        groups = (certainty > 0.5).astype(np.int32)
+        return Evidence(groups, choices.astype(np.uint8), valid, certainty)
+
+
+def _write_evidence(channels: int, reach: float, chosen: list[int], tile: Tile, out: Array) -> None:
+    def finish(around: Array, core: Window) -> Array:
+        shares = _shares(around[(slice(None), *core)], tile.fitted.has_cutoff)[chosen]
+        best = shares.argmax(axis=0) if len(chosen) > 1 else np.zeros_like(shares[0])
+        return np.stack([shares.sum(axis=0), best], axis=-1, dtype=np.float32)
+
+    write_from_leads(tile, channels, reach, finish, out)
+
+
+def _shares(leads: Array, has_cutoff: bool) -> Array:
+    """Each class's probability, from `Rule.leads`."""
+    over_first = leads[: len(leads) - has_cutoff]
+    none = ((1 + leads[len(over_first) :]) / 2).sum(axis=0)
+    first = (1 - none - over_first.sum(axis=0)) / (len(over_first) + 1)
+    return np.concatenate([first[None], first + over_first]).clip(0, 1)
+
+
+class LabelSource:
+    """A mask, classes or numbered objects, whose pixels are taken as they are."""
+
+    def __init__(self, raster: Raster, background: Sequence[int] | None) -> None:
+        self.raster = raster
+        self._described = Once(partial(_describe_labels, raster, background))
+
+    def classes(self) -> tuple[LabelClass, ...]:
+        classes: tuple[LabelClass, ...] = self._described()[0]
+        return classes
+
+    def read(self, window: Window, level: int = 0) -> Evidence:
+        classes, background = self._described()
+        plane = (0,) * (len(window) - 2)
+        pixels = windows.read(self.raster.levels[level], window)
+        pixels, valid = self.raster.accept_within(pixels, level, window)
+        values = pixels[plane][..., 0]
+        inside = values != 0
+        for label in background:
+            inside &= values != label
+        valid = np.ones(values.shape, bool) if valid is None else valid[plane]
+        if (image := self.raster.made_from) is not None and (
+            image.alpha or image.dtype.kind == "f"
+        ):
+            shown = image.accept(windows.read(image.levels[level], window))[1]
+            valid = valid if shown is None else valid & shown[plane]
+        inside &= valid
+        if values.dtype.itemsize > 4:
+            groups = np.unique(values, return_inverse=True)[1].reshape(values.shape) + 1
+        else:
+            groups = values
+        choices = np.zeros(values.shape, np.uint8)
+        if len(classes) > 1:
+            places = np.zeros(256, np.uint8)
+            places[[entry.label for entry in classes]] = range(len(classes))
+            choices = places.take(values.astype(np.uint8))
+        return Evidence(groups.astype(np.int32) * inside, choices, valid)
+
+
+Source = ModelSource | LabelSource
+
+
+def _describe_labels(
+    raster: Raster, background: Sequence[int] | None
+) -> tuple[tuple[LabelClass, ...], list[int]]:
+    """The objects' classes, and the labels that are no object."""
+    known = raster.classes()
+    if known and max(entry.label for entry in known) <= 255:
+        kept = _kept(known, background)
+        return _without(known, background), [entry.label for entry in known if entry not in kept]
+    dropped = list(background or ())
+    values = [1] if raster.dtype == bool else _some_values(raster)
+    values = [value for value in values if value and value not in dropped]
+    if not values or len(values) > _MOST_CLASSES or values[0] < 0 or values[-1] > 255:
+        values = [1]
+    name = "Objects" if len(values) == 1 else None
+    return tuple(LabelClass.numbered(value, name) for value in values), dropped
+
+
+def _some_values(raster: Raster) -> list[int]:
+    """All the values in order, if they can be classes, and else enough to show that."""
+
+    def distinct(values: Array) -> Array:
+        values = values.ravel()
+        found = np.unique(np.append(values[:1], values[1:][values[1:] != values[:-1]]))
+        return np.append(found[:257], found[-1:])
+
+    found = scan(raster, lambda block: distinct(block.valid_pixels()), 0)
+    return sorted({int(value) for values in found for value in values})
+
+
+def _kept(known: Sequence[LabelClass], background: Sequence[int] | None) -> list[LabelClass]:
+    if background is None:
+        return [entry for entry in known if not entry.background]
+    return [entry for entry in known if entry.label not in background]
+
+
+def _without(
+    known: Sequence[LabelClass], background: Sequence[int] | None
+) -> tuple[LabelClass, ...]:
+    labels = [entry.label for entry in known]
+    if unknown := set(background or ()) - {0, *labels}:
+        raise ColorProcError(
+            f"background is {min(unknown)}, but the classes have the labels "
+            f"{', '.join(map(str, labels))}. Choose among those."
+        )
+    if not (kept := _kept(known, background)):
+        raise ColorProcError("Every class is background, so none is left for the objects.")
+    return tuple(entry.model_copy(update={"background": False}) for entry in kept)
