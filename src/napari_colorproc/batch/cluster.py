@@ -98,11 +98,13 @@ def _process_unless_slide(job: Job, digest: str) -> Outcome | _Slide:
         try:
             return process(job, _own_blocks)
         except _IsSlideError as found:
-            return _Slide(replace(job, recipe_json=str(found)), watcher.warnings)
+            item = replace(job.item, corrections=())  # the fitted recipe holds them
+            return _Slide(replace(job, recipe_json=str(found), item=item), watcher.warnings)
 
 
 def _own_blocks(run: Run) -> Callable[[Window], Piece]:
     is_streamed = run.job.result is None or run.job.result.suffix in (".tif", ".zarr")
+    is_streamed |= run.result.objects is not None
     if is_streamed and is_lazy(run.picture.data) and block_shape(run.result.levels[0]):
         raise _IsSlideError(run.fitted_recipe.to_json())
     return run.piece

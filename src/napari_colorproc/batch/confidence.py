@@ -56,6 +56,7 @@ def _labeling(
             yield from _labeling(branch, source, given)
         # Wider labels number objects, and cannot be compared between two trials.
         makes_classes = start.kind == "labels" != given.kind and start.dtype.itemsize <= 2
+        makes_classes &= step.operation != "find_objects"  # with no model, it is given them
         if not step.branches and (makes_classes or _model_of(step)):
             yield step, given
 

@@ -9,6 +9,7 @@ from napari_colorproc.batch import first_release
 from napari_colorproc.batch.formats import FORMATS
 from napari_colorproc.batch.items import ImageResult, Item
 from napari_colorproc.batch.ledger import OVERLAY_ENDING, TABLE, Entry, Ledger
+from napari_colorproc.batch.object_table import rows_file
 from napari_colorproc.batch.opening import roi_file_of
 from napari_colorproc.batch.records import Records
 from napari_colorproc.batch.results import paths_in_table, result_of
@@ -66,7 +67,8 @@ class OutputFolder:
         """A digest of all but the file itself that decides an image's result."""
         sizes = [value and float(value) for value in (item.pixel_size, item.white_level)]
         regions = [region and region.model_dump_json() for region in (item.include, item.leave_out)]
-        return digest(repr([self._digest, sizes, regions, roi_file and contents_mark(roi_file)]))
+        settings = [self._digest, sizes, regions, roi_file and contents_mark(roi_file)]
+        return digest(repr([*settings, *(each.model_dump_json() for each in item.corrections)]))
 
     def run(
         self, item: Item, scene_name: str | None, process: Callable[[Job], Outcome]
@@ -79,11 +81,12 @@ class OutputFolder:
         is_same = bool(found) and (entry.done, entry.stamp) == (settings, found)
         if found and entry.stamp == found and entry.scenes is not None:
             return Outcome(scenes=dict(entry.scenes))
-        if is_same and self.ledger.has_outputs(entry):
+        if is_same and self.ledger.has_outputs(entry) and self._has_its_objects(entry):
             return None
         result = self.out / (entry.name + self._result_ending) if self._result_ending else None
         overlay = self.out / (entry.name + OVERLAY_ENDING)
-        job = Job(self._recipe_json, item, result, overlay, self.ledger.scratch, roi_file)
+        objects = rows_file(self.out, entry.name)
+        job = Job(self._recipe_json, item, result, overlay, self.ledger.scratch, roi_file, objects)
         if not found:
             return process(job)  # which says why it cannot be read
         for path in self.ledger.set_aside_edited(entry):
@@ -102,6 +105,9 @@ class OutputFolder:
         if outcome.rows:
             self.ledger.record_outputs(entry, keep_others=is_same)
         entry.scenes = None if outcome.scenes is None else list(outcome.scenes.items())
+        if not any("total_count" in row for row in outcome.rows):
+            objects.unlink(missing_ok=True)
+        entry.objects = contents_mark(objects)
         entry.rows, entry.scene_name = outcome.rows, outcome.scene_name
         entry.confidence, entry.flags = outcome.confidence, list(outcome.flags)
         entry.done, entry.recipe = settings if outcome.rows else "", self._digest
@@ -111,7 +117,11 @@ class OutputFolder:
         return outcome
 
     def _output_stamps(self, entry: Entry) -> list[str]:
-        return [stamp(self.out / name) for name in self.ledger.wanted(entry)]
+        paths = [self.out / name for name in self.ledger.wanted(entry)]
+        return [stamp(path) for path in (*paths, rows_file(self.out, entry.name))]
+
+    def _has_its_objects(self, entry: Entry) -> bool:
+        return not entry.objects or entry.objects == contents_mark(rows_file(self.out, entry.name))
 
     def finish(self, left_out: Mapping[str, str], *, is_exact: bool, is_in_vain: bool) -> None:
         """Write the table. Unless `is_exact`, it keeps the images of earlier runs of the recipe."""
@@ -120,7 +130,7 @@ class OutputFolder:
             self.records.notes.append(f"No image was done, so {TABLE} is as it was.")
             self.records.write_left_out(left_out)
             return
-        results, dropped = [], {}
+        results, objects, dropped = [], [], {}
         for key in sorted(self.ledger.entries, key=lambda key: (key[0], key[1] or 0)):
             entry, item = self.ledger.entries[key], self._item_of(key)
             is_excluded = item.excluded_because is not None if item else is_exact
@@ -132,13 +142,17 @@ class OutputFolder:
                 continue
             if isinstance(result := self._result(entry, item), ImageResult):
                 results.append(result)
+                if entry.objects:
+                    objects.append((result, rows_file(self.out, entry.name)))
             elif item is None:
                 dropped[name_of(Path(entry.path), entry.scene_name)] = result
         if dropped:
             self.records.notes.append(
                 f"{len(dropped)} image(s) of earlier runs are outdated, and not in the table."
             )
-        self.records.write_all(self._recipe, self._digest, results, {**dropped, **left_out})
+        self.records.write_all(
+            self._recipe, self._digest, results, {**dropped, **left_out}, objects
+        )
 
     def _item_of(self, key: Key) -> Item | None:
         whole = self._items.get((key[0], None))
@@ -153,6 +167,8 @@ class OutputFolder:
             notes.append(first_release.UNKNOWN_RECIPE)
         elif not entry.done or entry.recipe != self._digest:
             return "Its result is from another recipe, or was not finished. Run it again."
+        elif not self._has_its_objects(entry):
+            return "The rows of its objects are missing. Run it again."
         elif found and found != entry.stamp:
             return "The image has changed since it was run. Run it again."
         elif item and entry.done != self._settings(item, self._roi_file(item)):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from napari_colorproc.core.areas import Area, Intersection, Outside
 from napari_colorproc.operations.measure.table import Row
+from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.regions.region import Region
 
 
@@ -25,6 +26,8 @@ class Item:
     is_accepted: bool = False
     excluded_because: str | None = None
     """An excluded image is not run, and has no rows."""
+    corrections: tuple[Correction, ...] = ()
+    """They are added to the recipe's last step that finds objects."""
 
     @property
     def area(self) -> Area | None:

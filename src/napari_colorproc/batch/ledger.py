@@ -55,6 +55,8 @@ class Entry:
     """The name of the ROI file that was used."""
     file: str = ""
     """The name of the record's own file."""
+    objects: str = ""
+    """For a result with objects, the mark of the file that holds their rows."""
 
     @property
     def is_of_first_release(self) -> bool:

@@ -18,6 +18,14 @@ _NAMES_AND_INDEXES = {"label", "scene", "group", "accepted", "class", "file"}
 _SHARES = {"fraction_of_foreground": "Share of the foreground", "fraction": "Share of the image"}
 _SIZES = {"area": "Area", "pixels": "Pixels"}
 _READING = {"pixel_size_um": "Pixel size (µm)", "white_level": "White level"}
+_COUNTS = {
+    "h_score": "H-score",
+    "percent_positive": "Positive objects (%)",
+    "count": "Count",
+    "total_count": "Count of all objects",
+    "percent_of_objects": "Share of the objects (%)",
+    "objects_per_mm2": "Objects per mm²",
+}
 _STATISTICS = {"mean_of_": "Mean of", "sd_of_": "SD of", "mean_": "Mean"}
 _COLORS = {"mean_R", "mean_G", "mean_B"}
 
@@ -36,7 +44,7 @@ class Number:
     @property
     def quantity(self) -> str:
         """What is measured, with its unit."""
-        words = (_SHARES | _SIZES | _READING).get(self.column) or _in_words(self.column)
+        words = (_SHARES | _SIZES | _READING | _COUNTS).get(self.column) or _in_words(self.column)
         return f"{words} ({self.unit})" if self.unit else words
 
     @property
@@ -113,10 +121,13 @@ def _unit(column: str, row: Row) -> str:
 
 
 def _is_of_a_class(column: str) -> bool:
-    return column in _SHARES or column in _SIZES or column.startswith((*_STATISTICS, "count"))
+    starts = (*_STATISTICS, "count", "percent_of_objects", "objects_per_mm2")
+    return column in _SHARES or column in _SIZES or column.startswith(starts)
 
 
 def _rank(column: str, is_only_class: bool = False) -> int:
+    if column in _COUNTS:
+        return list(_COUNTS).index(column) - len(_COUNTS)
     if column in _SHARES:
         return 1 + list(_SHARES).index(column)
     if column in _READING:

@@ -29,8 +29,13 @@ def empty_thumbnail(raster: Raster) -> Array:
     return np.zeros((*shape, raster.levels[0].shape[-1]), raster.dtype)
 
 
-def draw_overlay(source: Raster, before: Array, result: Raster, after: Array) -> Array:
-    """8-bit RGB: labels tinted and outlined over the source, or else the two side by side."""
+def draw_overlay(
+    source: Raster, before: Array, result: Raster, after: Array, objects: Array | None = None
+) -> Array:
+    """8-bit RGB: labels tinted and outlined over the source, or else the two side by side.
+
+    With `objects`, which tells them apart, each has an outline of its own and no tint.
+    """
     picture = _shown(source, before)
     if result.kind != "labels":
         parts = [after] if result.kind == "rgb" else np.dsplit(after, after.shape[-1])[:4]
@@ -41,9 +46,10 @@ def draw_overlay(source: Raster, before: Array, result: Raster, after: Array) ->
         table = np.zeros((int(labels.max()) + 1, 3))
         for entry in result.classes():
             table[entry.label : entry.label + 1] = parse_color(entry.color)
-        padded = np.pad(labels, 1, mode="edge")
+        padded = np.pad(areas := labels if objects is None else objects, 1, mode="edge")
         around = (padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:])
-        share = np.where((np.array(around) != labels).any(axis=0), 1, _TINT) * (labels > 0)
+        tint = _TINT if objects is None else 0
+        share = np.where((np.array(around) != areas).any(axis=0), 1, tint) * (labels > 0)
         picture += share[..., None] * (table[labels] - picture)
     return np.rint(255 * picture).astype(np.uint8)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from napari_colorproc.batch.items import ImageResult
 from napari_colorproc.batch.ledger import LEDGER_FOLDER, TABLE, Entry, free_path
+from napari_colorproc.batch.object_table import OBJECTS, full_mark, join_rows
 from napari_colorproc.batch.results import save_results
 from napari_colorproc.batch.rows import COLUMNS
 from napari_colorproc.batch.stamps import contents_mark
@@ -65,7 +66,9 @@ class Records:
         recipe_digest: str,
         results: Sequence[ImageResult],
         left_out: Mapping[str, str],
+        objects: Sequence[tuple[ImageResult, Path]] = (),
     ) -> None:
+        """`objects` has the images with rows of objects, and the files that hold those."""
         from napari_colorproc.batch.report import write_report
 
         table = _csv([row for result in results for row in result.rows], COLUMNS)
@@ -73,6 +76,7 @@ class Records:
             copy = self._keep_copy(TABLE, "-edited")
             self.notes.append(f"{TABLE} had been edited. That version is kept as {copy.name}.")
         self._write(TABLE, table)
+        self._write_objects(objects)
         self.recipe = recipe_digest
         save_results(self._out, results)
         used = versions()
@@ -84,6 +88,20 @@ class Records:
             self.notes.append(f"The {_REPORT} that was there is kept as {copy.name}.")
         write_report(self._out, recipe, results, left_out, used)
         self._remember(_REPORT)
+
+    def _write_objects(self, parts: Sequence[tuple[ImageResult, Path]]) -> None:
+        path, written = self._out / OBJECTS, self._marks.pop(OBJECTS, None)
+        if not parts:
+            if written and path.exists():
+                kept = path.rename(free_path(path, "-outdated"))
+                self.notes.append(f"No image has objects now. The old ones are in {kept.name}.")
+            return
+        with writing(path, self._file.parent) as partial:
+            join_rows(partial, parts)
+            self._marks[OBJECTS] = full_mark(partial)
+            if path.exists() and full_mark(path) not in (written, self._marks[OBJECTS]):
+                kept = path.rename(free_path(path, "-edited"))
+                self.notes.append(f"{OBJECTS} had been edited. It is kept as {kept.name}.")
 
     def write_left_out(self, left_out: Mapping[str, str]) -> None:
         rows: list[Row] = [{"path": path, "reason": why} for path, why in left_out.items()]

@@ -1,5 +1,6 @@
 """The work on one image: its result, its overlay and its rows, in a single pass."""
 
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from napari_colorproc.batch import opening, overlay, rows
 from napari_colorproc.batch.confidence import assess
 from napari_colorproc.batch.items import Item
+from napari_colorproc.batch.objects import BlockObjects, Finder, Spool, with_corrections
 from napari_colorproc.batch.opening import open_item as open_item
 from napari_colorproc.batch.spread import NO_SPREAD, Spread
 from napari_colorproc.core import windows
@@ -22,6 +24,7 @@ from napari_colorproc.core.threads import (
     warn,
     watched,
 )
+from napari_colorproc.core.tiled_array import Once
 from napari_colorproc.core.views import WindowedArray
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.files import writing
@@ -45,6 +48,8 @@ class Job:
     overlay: Path
     scratch: Path
     roi_file: Path | None = None
+    objects: Path | None = None
+    """Where the rows of objects go, if the result has any."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,7 @@ class Piece:
     tally: Tally
     spread: Spread
     source_thumbnail: Array | None
+    objects: BlockObjects | None = None
 
 
 class Run:
@@ -93,12 +99,27 @@ class Run:
                 opening.warn_if_off_image(region, self.source, name)
         self.result = made = self.source
         steps: tuple[Step, ...] = ()
-        for step in recipe.steps:
+        for step in with_corrections(recipe.steps, item.corrections):
             self.result, fitted = run_steps([step], self.source, self.result, fit=True)
             steps, made = steps + fitted, made if self.result.kind == "labels" else self.result
         self.made = None if made is self.source and made.kind == "rgb" else made
         """The last image that is not labels, unless the mean color already describes it."""
         self.fitted_recipe = Recipe(source=recipe.source, steps=steps)
+
+        self._finder = Once(self._make_finder)
+
+    def _make_finder(self) -> Finder | None:
+        field, calibration = (
+            self.result.objects,
+            opening.calibration_of(self.job.item, self.picture),
+        )
+        return field and Finder(field, calibration, self.job.result)
+
+    @property
+    def finder(self) -> Finder | None:
+        """None unless the result is objects."""
+        found: Finder | None = self._finder()
+        return found
 
     @property
     def measured(self) -> Raster:
@@ -106,7 +127,10 @@ class Run:
         return self.result if self.result.kind == "rgb" else self.source
 
     def piece(self, block: Window) -> Piece:
-        pixels = windows.read(self.result.levels[0], block)
+        if self.finder is None:
+            pixels, objects = windows.read(self.result.levels[0], block), None
+        else:
+            pixels, objects = self.finder.block(block)
         is_labels = self.result.kind == "labels"
         area = opening.common_area(self.result.area, self.source.area)
         if is_labels and self.source.area not in (None, area):  # a step had a limit of its own
@@ -138,7 +162,7 @@ class Run:
             ):
                 plane = before.reshape(before.shape[-3:])
                 small[windows.relative(own[1], place[1])] = plane[own[0]]
-        return Piece(pixels, tally, spread, small)
+        return Piece(pixels, tally, spread, small, objects)
 
 
 class _Collector(WindowedArray):
@@ -149,6 +173,7 @@ class _Collector(WindowedArray):
         super().__init__(level.shape, level.dtype, windows.block_shape(level))
         self.sums: dict[tuple[int, ...], tuple[Tally, Spread]] = {}
         self.before, self.after = map(overlay.empty_thumbnail, (run.source, run.result))
+        self.spool: Spool | None = None
         self._get = get
 
     def read(self, window: Window) -> Array:
@@ -157,6 +182,8 @@ class _Collector(WindowedArray):
         if (part := overlay.thumbnail_part(self.shape[:-1], window)) is not None:
             self.before[part[1]] = piece.source_thumbnail
             self.after[part[1]] = piece.pixels.reshape(piece.pixels.shape[-3:])[part[0]]
+        if self.spool is not None and piece.objects is not None:
+            self.spool.add(window, piece.objects)
         return piece.pixels
 
     def read_all(self) -> None:
@@ -201,13 +228,21 @@ def _write_outputs(run: Run, get: Callable[[Window], Piece]) -> list[Row]:
     if windows.block_shape(level) is None:  # at once, since some steps need a whole plane
         if run.made is not None and run.made is not run.source and run.made is not run.result:
             run.made = replace(run.made, levels=(np.asarray(run.made.levels[0]),))
-        run.result = replace(run.result, levels=(np.asarray(level),))
+        if run.finder is None:
+            run.result = replace(run.result, levels=(np.asarray(level),))
     collector = _Collector(run, get)
-    if job.result is None:
+    if run.finder is not None:
+        with tempfile.TemporaryFile(dir=job.scratch) as file:
+            collector.spool = Spool(run.finder, run.result, file)
+            collector.read_all()
+            collector.spool.save(job.objects, job.scratch)
+    elif job.result is None:
         collector.read_all()
     else:
         save_raster(job.result, replace(run.result, levels=(collector,)), calibration, job.scratch)
-    picture = overlay.draw_overlay(run.source, collector.before, run.result, collector.after)
+    spool = collector.spool
+    apart = None if spool is None else spool.thumbnail
+    picture = overlay.draw_overlay(run.source, collector.before, run.result, collector.after, apart)
     with writing(job.overlay, job.scratch) as partial:
         Image.fromarray(picture).save(partial, "PNG", compress_level=3)
     sums = [collector.sums[start] for start in sorted(collector.sums)]
@@ -222,9 +257,11 @@ def _write_outputs(run: Run, get: Callable[[Window], Piece]) -> list[Row]:
         "white_level": run.source.white_level,
         **rows.fitted_columns(run.fitted_recipe.steps),
     }
+    counts = {} if spool is None else spool.columns(tally.total)
     return [
         rows.class_columns(run.measured, entry, tally, calibration)
         | {"fraction_of_foreground": rows.foreground_share(entry, classes, tally)}
+        | counts.get(entry.label, {})
         | shared
         | (spread.columns(run.made, entry.label) if run.made else {})
         for entry in classes

@@ -96,7 +96,7 @@ def write_geojson(path: Path, labels: Raster, axes: tuple[str, ...]) -> None:
             values = windows.read(labels.levels[0], block).reshape(windows.shape_of(block)[-2:])
             for label, feature in _traced(values, block):
                 if len(block) > 2:
-                    feature["geometry"]["plane"] = _plane(block, axes)
+                    feature["geometry"]["plane"] = plane_of(block, axes)
                 entry = classes.get(label) or LabelClass.numbered(label)
                 kind = {"name": entry.name, "color": list(bytes.fromhex(entry.color[1:]))}
                 feature["properties"] = {"objectType": "annotation", "classification": kind}
@@ -106,7 +106,7 @@ def write_geojson(path: Path, labels: Raster, axes: tuple[str, ...]) -> None:
         file.write("\n]}\n")
 
 
-def _plane(block: Window, axes: tuple[str, ...]) -> dict[str, int]:
+def plane_of(block: Window, axes: tuple[str, ...]) -> dict[str, int]:
     """An axis that is named neither z nor t takes a place that is left, z for the last."""
     names = ("",) * (len(block) - len(axes)) + axes[-len(block) :]
     free = [name for name in ("t", "z") if name not in names[:-2]]
@@ -114,6 +114,15 @@ def _plane(block: Window, axes: tuple[str, ...]) -> dict[str, int]:
     for name, part in zip(names[-3::-1], block[-3::-1], strict=True):
         plane[name if name in ("t", "z") else free.pop()] = part.start
     return plane
+
+
+def polygons_of(mask: Array, corner: Array) -> list[list[list[list[int]]]]:
+    """The closed (x, y) rings of each part of a mask whose first pixel is at `corner`."""
+    shift = corner + 0.5
+    return [
+        [(np.vstack([ring, ring[:1]]) + shift)[:, ::-1].astype(int).tolist() for ring in rings]
+        for rings in outlines(mask)
+    ]
 
 
 def _traced(values: Array, block: Window) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -124,10 +133,7 @@ def _traced(values: Array, block: Window) -> Iterator[tuple[int, dict[str, Any]]
     ):
         if box is None:
             continue
-        corner = np.array([block[axis].start + box[axis].start + 0.5 for axis in (-2, -1)])
-        polygons = [
-            [(np.vstack([ring, ring[:1]]) + corner)[:, ::-1].astype(int).tolist() for ring in rings]
-            for rings in outlines(values[box] == label)
-        ]
+        corner = np.array([block[axis].start + box[axis].start for axis in (-2, -1)])
+        polygons = polygons_of(values[box] == label, corner)
         geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": polygons}
         yield label, {"type": "Feature", "geometry": geometry}

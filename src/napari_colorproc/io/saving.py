@@ -17,12 +17,14 @@ from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import warn
 from napari_colorproc.core.windows import Array
 from napari_colorproc.io.axes import name_axes, ome_unit
+from napari_colorproc.io.detections import features_of, write_detections
 from napari_colorproc.io.files import PathLike, writing
 from napari_colorproc.io.geojson import write_geojson
 from napari_colorproc.io.picture import Calibration, Picture, contents_of
 from napari_colorproc.io.png_writer import encode_png, one_plane, write_indexed
 from napari_colorproc.io.tiff_writer import write_ome_tiff
 from napari_colorproc.io.zarr_writer import write_ome_zarr
+from napari_colorproc.operations.objects.result import Objects
 from napari_colorproc.operations.quantization.indexed import IndexedImage
 
 _ENDINGS = (".tif", ".tiff", ".zarr", ".png", ".geojson")
@@ -50,7 +52,8 @@ def write_image(
         `IndexedImage` becomes a palette ``.png`` or ``.gif``.
     image
         An array, in which three or four channels are taken for RGB(A); an `IndexedImage`; or a
-        `Picture`, which keeps its axes, pixel size, depth, channels and classes.
+        `Picture`, which keeps its axes, pixel size, depth, channels and classes. `Objects` are saved
+        as their numbers, or in ``.geojson`` as detections with classes and measurements.
     labels
         The image holds labels: it has no channel axis, coarser levels are not averaged, and
         the file reopens as a mask.
@@ -79,6 +82,14 @@ def write_image(
             image.palette * (255 / rgb.white),
             rgb.accept(one_plane(rgb, ending))[1],
         )
+        return
+    if isinstance(image, Objects):
+        field = image._field
+        raster = field.as_classes() if ending == ".geojson" else field.instances()
+        stated = replace(Calibration.plain(len(raster.shape)), axes=("",) * len(raster.shape))
+        if raster.pixel_size:
+            stated = _scaled(stated, raster.pixel_size, "µm")
+        save_raster(path, raster, _scaled(stated, scale, unit))
         return
     image = image.to_rgb() if isinstance(image, IndexedImage) else image
     if isinstance(image, Picture):
@@ -184,6 +195,8 @@ def save_raster(
     with writing(path, scratch) as partial:
         if ending == ".png":
             partial.write_bytes(encode_png(raster))
+        elif ending == ".geojson" and raster.objects is not None:
+            write_detections(partial, features_of(raster.objects, calibration))
         elif ending == ".geojson":
             write_geojson(partial, raster, calibration.axes)
         else:

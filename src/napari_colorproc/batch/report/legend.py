@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from napari_colorproc.batch.items import ImageResult
 from napari_colorproc.core.colors import to_hex
 from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.operations.objects.classify import threshold_classes
 from napari_colorproc.operations.pseudocolor.lut import spread_colors
 from napari_colorproc.operations.segmentation.labeling import SELECTED
+from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.recipe.recipe import Recipe
 
 _SELECTIONS = ("select_lasso", "select_ranges", "threshold_channel")
@@ -23,6 +25,14 @@ def legend_of(recipe: Recipe, results: Sequence[ImageResult]) -> Sequence[LabelC
         return SELECTED
     if step.operation == "segment":
         return [own.identity for own in step.arguments["model"].classes if not own.background]
+    if step.operation == "find_objects":
+        if thresholds := step.arguments["thresholds"]:
+            return threshold_classes(thresholds)
+        counted = {row.get("label") for result in results for row in result.rows}
+        if isinstance(model := step.arguments["model"], ColorModel):
+            return [own.identity for own in model.classes if own.label in counted]
+        earlier = legend_of(Recipe(steps=recipe.steps[:-1]), results)
+        return [entry for entry in earlier if entry.label in counted]
     names = {tuple(str(row.get("class")) for row in r.rows) for r in results if r.rows}
     if step.arguments.get("output") != "labels" or len({len(each) for each in names}) != 1:
         return ()

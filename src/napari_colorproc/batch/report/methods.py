@@ -30,6 +30,14 @@ def describe_measures(results: Sequence[ImageResult]) -> str:
     text = "Each class was measured by its number of pixels, and as a share of all analyzed pixels"
     if any(row.get("fraction_of_foreground") is not None for row in rows):
         text += " and of those that were not background (the foreground)"
+    if any(row.get("total_count") is not None for row in rows):
+        text += ". The objects of each class were counted"
+    if any(row.get("h_score") is not None for row in rows):
+        text += ". The H-score is the sum of each grade times its percentage of the objects"
+    corrections = [int(r.rows[0].get("corrections") or 0) for r in results if r.rows]
+    if any(corrections):
+        images = sum(map(bool, corrections))
+        text += f". {sum(corrections):,} correction(s) were made by hand, in {images:,} image(s)"
     return text + "."
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from napari_colorproc.batch.report.settings import Settings, in_words, listed
 from napari_colorproc.core.legend import find_channel
 from napari_colorproc.operations.features import RAW
+from napari_colorproc.operations.objects.classify import threshold_classes
 from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.operations.segmentation.segment import default_tolerance
 from napari_colorproc.spaces import SPACES
@@ -68,6 +69,48 @@ def _smoothing(s: Settings) -> str:
     if not s["smoothing"]:
         return ""
     return f"; the evidence was pooled over {s('smoothing')} by edge-aware smoothing"
+
+
+def _objects(s: Settings) -> str:
+    if isinstance(s["model"], ColorModel):
+        text = f"Pixels were assigned to {_model(s)}{_smoothing(s)}. "
+    else:
+        s.skip("smoothing")
+        text = ""
+    diameter = "a typical diameter estimated for each image"
+    if s["diameter"] is not None:
+        kept = " (estimated on one image and kept for all)" if s.was_fitted("diameter") else ""
+        diameter = f"a typical diameter of {_length(s, 'diameter')}{kept}"
+    if s["splitting"]:
+        text += (
+            "The foreground was divided into objects by a watershed on the distance from its "
+            f"edge, with {diameter} and a splitting strength of {s('splitting')}"
+        )
+    else:
+        text += f"Each connected part of the foreground was taken as an object, with {diameter}"
+    least = "0.15 diameter²" if s["min_size"] is None else _length(s, "min_size")
+    dropped = [f"were smaller than {least}"] if s["min_size"] != 0 else []
+    if s["max_size"] is not None:
+        dropped.append(f"were larger than {_length(s, 'max_size')}")
+    if s["min_roundness"]:
+        dropped.append(f"had a roundness (4π area / perimeter²) below {s('min_roundness')}")
+    if s["exclude_border"]:
+        dropped.append("touched the image's border")
+    if dropped:
+        text += f". Objects were left out if they {' or '.join(dropped)}"
+    if thresholds := s["thresholds"]:
+        names = listed(entry.name for entry in threshold_classes(thresholds))
+        text += (
+            f". Objects were classified as {names} by their value of “{s['classify_by']}”, at "
+            f"{listed(map(in_words, thresholds))}"
+        )
+    s.skip("corrections")  # the table's own sentence counts them
+    return text
+
+
+def _length(s: Settings, name: str) -> str:
+    """A size, which is in pixels unless it is text with a unit."""
+    return s[name] if isinstance(s[name], str) else f"{in_words(s[name])} pixels"
 
 
 def _cleanup(s: Settings) -> str:
@@ -172,6 +215,7 @@ SENTENCES: dict[str, Callable[[Settings], str]] = {
         f"modeling {_model(s)}{_tolerance(s)}{_smoothing(s)}"
     ),
     "color_distance": _distance,
+    "find_objects": _objects,
     "slice_colors": _slice,
     "select_ranges": _ranges,
     "select_lasso": _lasso,

@@ -112,16 +112,23 @@ def rows_of(columns: Columns) -> list[Row]:
 
 
 def summarize(
-    classes: Sequence[LabelClass], counts: Array, counted_mm2: float | None = None
+    classes: Sequence[LabelClass],
+    counts: Array,
+    counted_mm2: float | None = None,
+    *,
+    by_thresholds: bool = False,
 ) -> list[Row]:
     """A row for each class but the background, from the number of objects by class label.
 
     Percent positive and the H-score are of the whole image, and need the classes that thresholds
-    give. With no objects, the counts are 0 and the shares are None.
+    give. Their names show that, or `by_thresholds` if they may have been renamed. With no
+    objects, the counts are 0 and the shares are None.
     """
-    classes = [entry for entry in classes if not entry.background]
+    classes = [entry for entry in classes if by_thresholds or not entry.background]
     own = [int(counts[c.label]) if c.label < len(counts) else 0 for c in classes]
     names, total = tuple(entry.name for entry in classes), sum(own)
+    if by_thresholds:
+        names = ("Negative", *(["Positive"] if len(names) == 2 else _GRADES))[: len(names)]
     is_graded = len(names) > 2 and names == ("Negative", *_GRADES[: len(names) - 1])
     is_scored = is_graded or sorted(name.lower() for name in names) == ["negative", "positive"]
     negative = sum(n for n, name in zip(own, names, strict=True) if name.lower() == "negative")
