@@ -1,4 +1,7 @@
-"""A generated slide of 50,000 × 50,000 pixels: the first preview, and segmenting all of it."""
+"""A generated slide of 50,000 × 50,000 pixels: the first preview, and segmenting all of it.
+
+A second slide has a million nuclei to count.
+"""
 
 import itertools
 import math
@@ -11,7 +14,7 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 import tifffile
-from skimage import data
+from skimage import data, draw
 
 import napari_colorproc as cp
 from benchmarks.tools import in_new_process, print_table
@@ -20,6 +23,7 @@ from napari_colorproc.demo import example_regions
 
 SIDE = 50_000
 TILE = 512
+NUCLEI_SIDE = 40 * TILE
 
 
 def write_slide(path: Path, side: int) -> None:
@@ -74,6 +78,56 @@ def segment_and_save(path: Path, method: str, smoothing: float) -> tuple[float, 
     return seconds, peak_megabytes()
 
 
+def write_nuclei(path: Path, side: int) -> int:
+    """Blue and brown discs, 14 pixels wide, in pairs that overlap. It gives their number."""
+    tile = np.full((TILE, TILE, 3), 240, np.uint8)
+    centers = [(y, x) for y in range(10, 500, 19) for x in range(12, 490, 39)]
+    for index, (y, x) in enumerate(centers):
+        for shift in (0, 11):
+            tile[draw.disk((y, x + shift), 7)] = (70, 80, 150) if index % 4 else (120, 75, 40)
+    count = (side // TILE) ** 2
+    tifffile.imwrite(
+        path,
+        itertools.repeat(imagecodecs.jpeg8_encode(tile, 90), count),
+        shape=(side, side, 3),
+        dtype=np.uint8,
+        tile=(TILE, TILE),
+        compression="jpeg",
+        photometric="rgb",
+    )
+    return 2 * len(centers) * count
+
+
+def count_and_save(path: Path) -> tuple[int, float, float]:
+    """The rows of objects.csv, the seconds for the batch run, and the peak megabytes."""
+    recipe = (
+        cp.Recipe()
+        .then(cp.threshold_channel, channel="R", threshold=0.7, invert=True)
+        .then(cp.find_objects, diameter=14, classify_by="DAB", thresholds=[0.4])
+    )
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        write_nuclei(small := Path(folder, "small.tif"), TILE)
+        cp.run_batch(recipe, small, Path(folder, "warm-up"))
+        start = time.perf_counter()
+        report = cp.run_batch(recipe, path, Path(folder, "out"))
+        seconds = time.perf_counter() - start
+        if report.failed:
+            raise RuntimeError(report.failed)
+        with report.table.with_name("objects.csv").open("rb") as file:
+            return sum(1 for _ in file) - 1, seconds, peak_megabytes()
+
+
+def count_nuclei() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        drawn = write_nuclei(path := Path(folder, "nuclei.tif"), NUCLEI_SIDE)
+        found, seconds, peak = in_new_process(count_and_save, path)
+    print_table(
+        "Counting a slide's nuclei, with their rows and mask",
+        ["slide", "drawn", "rows", "seconds", "peak MB"],
+        [[f"{NUCLEI_SIDE:,}²", f"{drawn:,}", f"{found:,}", f"{seconds:.0f}", f"{peak:.0f}"]],
+    )
+
+
 def peak_megabytes() -> float:
     status = Path("/proc/self/status")
     if status.exists():  # unlike ru_maxrss, this starts anew in a new process
@@ -109,3 +163,4 @@ def main() -> None:
     header = ["slide", "recipe", "seconds", "ns a pixel", "merely reading, s", "ratio", "peak MB"]
     print_table("Segmenting and saving a slide", header, rows)
     print(f"\nFrom drawing a region on the larger slide to its first preview: {waited:.2f} s.")
+    count_nuclei()

@@ -86,6 +86,13 @@ def test_no_objects_at_all_give_a_header(tmp_path):
     assert header.startswith("file,scene,group,object,class,")
 
 
+def test_a_mask_is_counted_and_not_flagged(tmp_path):
+    tifffile.imwrite(tmp_path / "mask.tif", np.uint8(255) * (nuclei()[..., 0] < 200))
+    run([Item(tmp_path / "mask.tif")], tmp_path / "out", cp.Recipe().then(cp.find_objects))
+    [row] = table(tmp_path / "out/results.csv")
+    assert (row["count"], row["flags"], row["objects_per_mm2"]) == ("12", "", "")
+
+
 def test_the_table_follows_corrections_exclusions_and_edits(tmp_path):
     a, b = (save(tmp_path / name, nuclei()) for name in ("a.tif", "b.tif"))
     out = tmp_path / "out"

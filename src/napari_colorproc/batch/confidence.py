@@ -33,7 +33,8 @@ def assess(source: Raster, recipe: Recipe) -> Assessment:
     # The run itself has given the steps' warnings, and the trials here must add none.
     with watched(Watcher(cancelled=outer.cancelled)), np.errstate(all="ignore"):
         parts = [_assess_step(*own, source) for own in _labeling(recipe.steps, source, source)]
-        if not parts and (patches := read_patches(source, source)):
+        is_mask = any(step.operation == "find_objects" for step in recipe.steps[:1])
+        if not (parts or is_mask) and (patches := read_patches(source, source)):
             one_class = np.zeros(len(patches.picks), np.uint8)
             parts = [Assessment(None, tuple(flags.clipping(patches, one_class, None)))]
     reasons = [flag for part in parts for flag in part.flags]

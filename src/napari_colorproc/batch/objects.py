@@ -93,7 +93,7 @@ class Finder:
             patch.classes[owned],
             csv_lines(columns.values()),
             features,
-            bytes(imagecodecs.deflate_encode(labels, 1)) if has_mask else b"",
+            bytes(imagecodecs.deflate_encode(labels.tobytes(), 1)) if has_mask else b"",
             patch.keys,
             place and patch.keys[labels[place[0]]],
         )
@@ -133,7 +133,8 @@ class Spool(WindowedArray):
             self._masks[tuple(part.start for part in block)] = ends[:3].tolist()
             self._parts.append((found.keys, ends[2:]))
             self._counts += np.bincount(found.classes, minlength=256)
-        if place := overlay.thumbnail_part(self.shape[:-1], block):
+        place = overlay.thumbnail_part(self.shape[:-1], block)
+        if place and found.thumbnail is not None:
             self.thumbnail[place[1]] = found.thumbnail
 
     def save(self, rows_file: Path | None, scratch: Path) -> None:

@@ -113,7 +113,7 @@ class Run:
             self.result.objects,
             opening.calibration_of(self.job.item, self.picture),
         )
-        return field and Finder(field, calibration, self.job.result)
+        return None if field is None else Finder(field, calibration, self.job.result)
 
     @property
     def finder(self) -> Finder | None:

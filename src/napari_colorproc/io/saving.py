@@ -52,8 +52,8 @@ def write_image(
         `IndexedImage` becomes a palette ``.png`` or ``.gif``.
     image
         An array, in which three or four channels are taken for RGB(A); an `IndexedImage`; or a
-        `Picture`, which keeps its axes, pixel size, depth, channels and classes. `Objects` are saved
-        as their numbers, or in ``.geojson`` as detections with classes and measurements.
+        `Picture`, which keeps its axes, pixel size, depth, channels and classes. `Objects` are
+        saved as their numbers, or in ``.geojson`` as detections with classes and measurements.
     labels
         The image holds labels: it has no channel axis, coarser levels are not averaged, and
         the file reopens as a mask.

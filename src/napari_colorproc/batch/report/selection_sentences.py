@@ -77,6 +77,11 @@ def _objects(s: Settings) -> str:
     else:
         s.skip("smoothing")
         text = ""
+    if (labels := s["background"]) is not None:
+        own = s["model"].classes if isinstance(s["model"], ColorModel) else ()
+        known = {entry.label: f"“{entry.name}”" for entry in own}
+        labels = [labels] if isinstance(labels, int) else labels
+        text += f"The background was {listed(known.get(n, f'label {n}') for n in labels)}. "
     diameter = "a typical diameter estimated for each image"
     if s["diameter"] is not None:
         kept = " (estimated on one image and kept for all)" if s.was_fitted("diameter") else ""
