@@ -48,6 +48,9 @@ contributions:
     - id: napari-colorproc.threshold_layer
       title: Automatic color threshold
       python_name: napari_colorproc.plugin.commands:threshold_layer
+    - id: napari-colorproc.objects_layer
+      title: Split labels into objects
+      python_name: napari_colorproc.plugin.commands:objects_layer
     - id: napari-colorproc.split_channels
       title: Split into Lab channels
       python_name: napari_colorproc.plugin.commands:split_channels
@@ -162,6 +165,7 @@ contributions:
     napari/layers/segment:
       - command: napari-colorproc.segment_dock
       - command: napari-colorproc.threshold_layer
+      - command: napari-colorproc.objects_layer
     napari/layers/data:
       - command: napari-colorproc.split_channels
       - command: napari-colorproc.gray_layer

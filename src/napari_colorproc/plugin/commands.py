@@ -12,12 +12,13 @@ the named arguments.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import wraps
 from typing import Any, ParamSpec
 
 import napari
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from napari.types import LayerDataTuple
 
 from napari_colorproc.core.declare import declaration_of
@@ -27,6 +28,7 @@ from napari_colorproc.operations.adjust.histograms import equalize
 from napari_colorproc.operations.convert import convert, to_gray
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.filters.gradient import color_gradient
+from napari_colorproc.operations.objects.find import find_objects
 from napari_colorproc.operations.pseudocolor.composite import composite
 from napari_colorproc.operations.pseudocolor.mapping import pseudocolor
 from napari_colorproc.operations.quantization.quantize import quantize
@@ -41,7 +43,9 @@ from napari_colorproc.plugin import command_forms as forms
 from napari_colorproc.plugin.background.waiting import keeping_napari_responsive
 from napari_colorproc.plugin.examples.book import ExampleBook
 from napari_colorproc.plugin.layers.channels import space_of_channels, splitting
-from napari_colorproc.plugin.layers.geometry import Keywords, unwrapped
+from napari_colorproc.plugin.layers.files import stored_raster
+from napari_colorproc.plugin.layers.geometry import Keywords, Placement, unwrapped
+from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.marks import Marks, can_mark
 from napari_colorproc.plugin.layers.measuring import Measured
 from napari_colorproc.plugin.layers.plan import Plan
@@ -49,6 +53,7 @@ from napari_colorproc.plugin.layers.results import layer_data, with_free_names
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.visibility import is_result, layer_id, originals_of
 from napari_colorproc.recipe.recipe import Recipe
+from napari_colorproc.recipe.source import Reading
 from napari_colorproc.recipe.steps import Step, run_steps
 from napari_colorproc.spaces import SPACES
 
@@ -59,6 +64,7 @@ __all__ = [
     "gray_layer",
     "measure_layer",
     "merge_channels",
+    "objects_layer",
     "operation_layers",
     "pseudocolor_layer",
     "quantize_layer",
@@ -165,7 +171,7 @@ def operation_layers(
 
 @_command
 def recipe_layers(image: Image, recipe: forms.RecipeOrFile) -> list[LayerDataTuple]:
-    """Run a recipe, or its file, as the Batch dock does on each image."""
+    """Run a recipe, or its file, as a study does on each image."""
     recipe, source = recipe if isinstance(recipe, Recipe) else Recipe.load(recipe), Source(image)
     recipe.source.check(source.bare)
     source = source.read_like(recipe.source)
@@ -179,6 +185,23 @@ def recipe_layers(image: Image, recipe: forms.RecipeOrFile) -> list[LayerDataTup
             source.display,
         )
     )
+
+
+@_command
+def objects_layer(labels: Labels, **options: forms.Option) -> list[LayerDataTuple]:
+    """`find_objects` in a Labels layer: a mask that was painted, or that any plugin made."""
+    if not isinstance(labels := unwrapped(labels), Labels):
+        raise ColorProcError(f"{getattr(labels, 'name', 'This')} is not a Labels layer.")
+    given: Keywords = dict(options)
+    given |= given.pop("options", {})
+    raster, calibration = stored_raster(labels)
+    raster = replace(raster, pixel_size=calibration.pixel_size).lazy()
+    result, steps = run_steps([Step.of(find_objects, **given)], raster, fit=True)
+    history = History.of(labels)
+    placement = Placement.of(labels, history.repeated_axis if history else None)
+    if history is None or not history.still_gives(labels.data):
+        history = History(source=Reading.of(raster), origin=layer_id(labels))
+    return _named(layer_data(result, history.then(steps), placement, f"{labels.name} objects"))
 
 
 @_command

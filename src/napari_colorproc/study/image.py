@@ -6,6 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import Field
 
 from napari_colorproc.core.values import Value
+from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.regions.region import Region
 
 ImageId: TypeAlias = tuple[Path, int | None]
@@ -30,6 +31,8 @@ class StudyImage(Value):
     """In micrometers. It overrides the study's and the file's."""
     include: Region | None = None
     leave_out: Region | None = None
+    corrections: tuple[Correction, ...] = ()
+    """To its objects."""
     status: Literal["accepted", "excluded"] | None = None
     reason: str = ""
     accepted_for: str = ""
@@ -38,6 +41,10 @@ class StudyImage(Value):
     @property
     def id(self) -> ImageId:
         return self.path, self.scene
+
+    @property
+    def is_marked(self) -> bool:
+        return bool(self.examples or self.corrections)
 
     @property
     def name(self) -> str:

@@ -47,7 +47,8 @@ class Study(Value):
     ----------
     images : tuple
         For each its `path`, `scene`, `examples`, `pixel_size`, the regions to `include` and to
-        `leave_out`, and its `status`, "accepted" or "excluded", with the `reason`.
+        `leave_out`, `corrections` to its objects, and its `status`,
+        "accepted" or "excluded", with the `reason`.
     classes : tuple of LabelClass
     recipe : Recipe
         The steps. Its model is the last that was trained; `trained` brings it up to date.
@@ -187,7 +188,7 @@ class Study(Value):
         """Internal: with a file's scenes in its place. What was drawn on it lies on the `main`."""
         if count < 2 or (whole := self.find((path, None))) is None:
             return self
-        plain = {"examples": (), "include": None, "leave_out": None}
+        plain = {"examples": (), "include": None, "leave_out": None, "corrections": ()}
         scenes = [
             whole.model_copy(update={"scene": scene} | ({} if scene == main else plain))
             for scene in range(count)
@@ -215,6 +216,7 @@ class Study(Value):
             white_level=self.white_level,
             include=image.include,
             leave_out=image.leave_out,
+            corrections=image.corrections,
             group=group,
             is_accepted=image.status == "accepted" and image.accepted_for == self.signature(image),
             excluded_because=image.reason or "No reason was given."
@@ -234,7 +236,8 @@ class Study(Value):
     def signature(self, image: StudyImage) -> str:
         """Internal: a digest of all that decides an image's result. It needs no training."""
         own = image.model_dump(mode="json", include={"pixel_size", "include", "leave_out"})
-        return _digest([self._steps_digest, self._examples_digest, own])
+        clicks = [click.model_dump(mode="json") for click in image.corrections]
+        return _digest([self._steps_digest, self._examples_digest, own, *clicks])
 
     def trained_with(self, read: Reader) -> Self:
         """Internal."""

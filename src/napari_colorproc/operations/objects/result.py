@@ -1,5 +1,6 @@
 """`Objects`: what `find_objects` returns."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -62,16 +63,27 @@ class Objects:
             `Stains`, or a preset's name, whose mean densities to add. By default those that the
             objects were classified by.
         """
-        field, asked = self._field, self._field.criteria
-        stains = stains or stains_for(field.measured, asked.classify_by, asked.stains)
-        meter = Meter.of(field.measured, field.classes, space=space, stains=stains)
+        return table_of(self._field, space=space, stains=stains)
 
-        def measure(window: Window) -> Columns:
-            patch = field.in_window(window)
-            numbers = field.numbers(patch) * patch.is_owned
-            return meter.measure(
-                patch.labels, patch.window, numbers, patch.classes, patch.is_corrected
-            )
 
-        field.classes_by_number()  # the counting pass, while every core is free to help
-        return meter.table(parallel_map(measure, field.blocks()))
+def table_of(
+    field: ObjectField,
+    *,
+    space: str | None = None,
+    stains: Stains | str | None = None,
+    scale: Sequence[float] | None = None,
+    unit: str | None = None,
+) -> ObjectTable:
+    asked = field.criteria
+    stains = stains or stains_for(field.measured, asked.classify_by, asked.stains)
+    meter = Meter.of(
+        field.measured, field.classes, space=space, stains=stains, scale=scale, unit=unit
+    )
+
+    def measure(window: Window) -> Columns:
+        patch = field.in_window(window)
+        numbers = field.numbers(patch) * patch.is_owned
+        return meter.measure(patch.labels, patch.window, numbers, patch.classes, patch.is_corrected)
+
+    field.classes_by_number()  # the counting pass, while every core is free to help
+    return meter.table(parallel_map(measure, field.blocks()))

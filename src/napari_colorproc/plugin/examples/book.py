@@ -18,7 +18,7 @@ from napari_colorproc.plugin.examples.colors import standing_out
 from napari_colorproc.plugin.examples.training import MarkedImage, Training
 from napari_colorproc.plugin.examples.value import Examples, Link
 from napari_colorproc.plugin.layers.classes import describe_paint, drawn_color
-from napari_colorproc.plugin.layers.reloading import turned
+from napari_colorproc.plugin.layers.reloading import turned, turned_click
 from napari_colorproc.plugin.layers.source import Source, levels_of
 from napari_colorproc.plugin.layers.undo import Undoable
 from napari_colorproc.plugin.layers.visibility import layer_id
@@ -129,14 +129,17 @@ class ExampleBook(Undoable[Examples]):
             ]
             source = current if current and image == here else self.sources[image]
             images.append(MarkedImage(source, marks))
-        return Training(examples.classes, images, current, self._last_model)
+        corrections = examples.corrections(here or "")
+        return Training(examples.classes, images, current, corrections, self._last_model)
 
     def carry_over(self, old: Source, new: Source, turn: Array) -> None:
         """Move an image's examples to the same file, read again. Links become drawings."""
         before, after = self.key_of(old), self.key_of(new)
-        if before not in self.value.images:
+        corrections = [turned_click(own, turn) for own in self.value.corrections(before)]
+        if before not in self.value.images and not corrections:
             return
-        examples = self.value.without(image=before)
+        examples = self.value.without(image=before).with_corrections(before, ())
+        examples = examples.with_corrections(after, corrections)
         for entry, area in self.training(old).here():
             shapes = (
                 examples.region(after, entry.label).shapes + turned(as_region(area), turn).shapes

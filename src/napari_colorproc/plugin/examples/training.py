@@ -9,6 +9,7 @@ from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import Watcher, current_watcher, report, warn
 from napari_colorproc.operations.features import open_in_space
+from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.operations.segmentation.fit import model_from_samples, pool_samples, space_for
 from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.operations.segmentation.samples import Example
@@ -43,6 +44,8 @@ class Training:
     """Those with examples, in the order of their files."""
     current: Source | None = None
     """The dock's image, which may have none."""
+    corrections: tuple[Correction, ...] = ()
+    """Those to the objects of the dock's image."""
     last_model: dict[Hashable, tuple[ColorModel | None, list[str]]] = field(default_factory=dict)
 
     def here(self) -> list[tuple[LabelClass, Area]]:

@@ -1,11 +1,13 @@
 """`Examples`: the classes, and what was marked for each on each image, as one frozen value."""
 
 import itertools
+from collections.abc import Iterable
 from typing import Self
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.values import Value
+from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.operations.segmentation.model import MOST_CLASSES
 from napari_colorproc.regions.region import Region
 
@@ -30,17 +32,33 @@ class Link(Value):
     """The class's value, in a Labels layer."""
 
 
+class Click(Value):
+    """A correction to the objects of one image."""
+
+    image: str
+    correction: Correction
+
+
 class Examples(Value):
     """Images are named by their `image_key`, and layers by their ids."""
 
     classes: tuple[LabelClass, ...] = ()
     drawings: tuple[Drawing, ...] = ()
     links: tuple[Link, ...] = ()
+    clicks: tuple[Click, ...] = ()
 
     @property
     def images(self) -> list[str]:
         marks: list[Drawing | Link] = [*self.drawings, *self.links]
         return list(dict.fromkeys(mark.image for mark in marks))
+
+    def corrections(self, image: str) -> tuple[Correction, ...]:
+        return tuple(own.correction for own in self.clicks if own.image == image)
+
+    def with_corrections(self, image: str, corrections: Iterable[Correction]) -> Self:
+        others = [own for own in self.clicks if own.image != image]
+        clicks = (*others, *(Click(image=image, correction=own) for own in corrections))
+        return self.model_copy(update={"clicks": clicks})
 
     def find(self, label: int | None) -> LabelClass | None:
         return next((entry for entry in self.classes if entry.label == label), None)

@@ -27,6 +27,9 @@ class MouseEvent(Protocol):
     type: str
     button: int
     position: Sequence[float]
+    pos: Array
+    """On the screen, where `position` is in the world."""
+    modifiers: Sequence[str]
 
 
 def unwrapped(thing: T) -> T:

@@ -8,6 +8,7 @@ from napari.types import LayerDataTuple
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.plugin.layers.colormaps import colormap_layers
 from napari_colorproc.plugin.layers.history import History
+from napari_colorproc.plugin.layers.objects import with_only_corrections
 from napari_colorproc.plugin.layers.results import layer_data
 from napari_colorproc.plugin.layers.roi import Roi, limited
 from napari_colorproc.plugin.layers.source import Source
@@ -32,6 +33,8 @@ class Plan:
     def fitted(self, raster: Raster, loaded: Step | None = None) -> "Plan":
         """With its steps fitted. A step from a recipe stands in for its twin, values and all."""
         steps = [loaded if loaded and loaded.operation == s.operation else s for s in self.steps]
+        if self.steps and self.steps[-1].parameters.get("corrections"):
+            steps = list(with_only_corrections(steps, self.steps[-1].arguments["corrections"]))
         return replace(self, steps=run_steps(steps, raster, fit=True)[1])
 
     def history(self, source: Source, limit: Roi | None) -> History:

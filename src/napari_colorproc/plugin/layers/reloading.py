@@ -11,6 +11,7 @@ from napari.types import LayerDataTuple
 from napari_colorproc.core import windows
 from napari_colorproc.core.inputs import ImageLike
 from napari_colorproc.core.windows import Array
+from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.plugin.layers.geometry import to_world
 from napari_colorproc.plugin.layers.history import ROLE
 from napari_colorproc.plugin.layers.marks import can_mark
@@ -60,6 +61,11 @@ def turned(region: Region, turn: Array) -> Region:
         for shape in region.shapes
     ]
     return Region.model_validate(dict(region) | {"shapes": shapes})
+
+
+def turned_click(correction: Correction, turn: Array) -> Correction:
+    place = turn[:2, :2] @ correction.at[-2:] + turn[:2, 2]
+    return correction.model_copy(update={"at": (*correction.at[:-2], *place.tolist())})
 
 
 def carry_marks(viewer: ViewerModel, old: Source, new: Source, turn: Array) -> None:

@@ -17,6 +17,7 @@ from napari_colorproc.core.runner import as_result
 from napari_colorproc.operations.convert import take_channel
 from napari_colorproc.plugin.layers.geometry import Keywords, Placement
 from napari_colorproc.plugin.layers.history import KEY, History, checksum
+from napari_colorproc.plugin.layers.objects import objects_look
 from napari_colorproc.recipe.steps import Step
 
 _KEPT_PIXELS = 1 << 22
@@ -79,7 +80,8 @@ def layer_data(
 
     `display` says how the source is shown, for a changed copy of a gray image to match.
     """
-    arrays, legend = arrays_of(result), tuple(result.legend())
+    field = result.objects
+    arrays, legend = arrays_of(field.instances() if field else result), tuple(result.legend())
 
     def layer(
         levels: list[ImageLike], kind: str, keywords: Keywords, **known: object
@@ -96,6 +98,8 @@ def layer_data(
         keywords = {"name": name, "multiscale": len(levels) > 1, "metadata": metadata} | keywords
         return LayerDataTuple((data, placement.keywords | keywords, kind))
 
+    if field is not None:
+        return [layer(arrays, "labels", objects_look(legend, field.classes_by_number()))]
     if result.kind == "labels":
         return [layer(arrays, "labels", labels_look(legend), classes=legend)]
     if result.kind == "rgb":

@@ -12,9 +12,10 @@ from napari_colorproc.core.threads import warn
 from napari_colorproc.core.windows import Array
 from napari_colorproc.io.images import is_readable
 from napari_colorproc.io.saving import save_raster
+from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.plugin.examples.training import MarkedImage
 from napari_colorproc.plugin.layers.files import picture_layers
-from napari_colorproc.plugin.layers.reloading import turn_between, turned
+from napari_colorproc.plugin.layers.reloading import turn_between, turned, turned_click
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.regions.trace import as_region
 from napari_colorproc.study.image import ImageId, Marking
@@ -49,6 +50,7 @@ class Draft:
     held: frozenset[ImageId]
     """The images for which the viewer's examples count, and not those that the study has."""
     marked: Sequence[tuple[ImageId | None, MarkedImage]]
+    corrected: Sequence[tuple[ImageId, Source, Sequence[Correction]]]
     turns: dict[Source, Array]
     """Kept between drafts, as finding one reads the file."""
 
@@ -59,28 +61,36 @@ class Draft:
                 warn(f"The examples on {own.source.name} are left out. Save it as a file first.")
             else:
                 found[image] = _joined([*found[image], *self._markings(image, own)])
-        labels = {entry.label for entry in self.classes}
-        images = [
-            own if marks == own.examples else own.model_copy(update={"examples": marks})
-            for own in self.study.images
-            for marks in [tuple(m for m in found.get(own.id, own.examples) if m.label in labels)]
-        ]
+        clicks: dict[ImageId, list[Correction]] = {image: [] for image in self.held}
+        for image, source, corrections in self.corrected:
+            clicks[image] += [turned_click(own, self._turn(image, source)) for own in corrections]
+        labels, images = {entry.label for entry in self.classes}, []
+        for entry in self.study.images:
+            marks = tuple(m for m in found.get(entry.id, entry.examples) if m.label in labels)
+            new = {"examples": marks, "corrections": tuple(clicks.get(entry.id, entry.corrections))}
+            images.append(
+                entry.model_copy(update=new) if entry.examples or entry.id in found else entry
+            )
         return self.study.changed(images=tuple(images), classes=tuple(self.classes))
 
     def _markings(self, image: ImageId, marked: MarkedImage) -> list[Marking]:
-        source, path = marked.source, image[0]
         regions = {label: as_region(area) for label, area in marked.areas().items()}
-        if file_id(source) is None:
-            if not path.exists():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                raster = replace(source.bare, white_level=source.raster.white_level)
-                save_raster(path, raster, source.placement.calibration())
-        elif source.is_by_another_reader:  # which may not have turned a photograph upright
-            if source not in self.turns:
-                self.turns[source] = turn_between(source, picture_layers(path))
-            if not np.array_equal(turn := self.turns[source], np.eye(3)):
-                regions = {label: turned(region, turn) for label, region in regions.items()}
+        if not np.array_equal(turn := self._turn(image, marked.source), np.eye(3)):
+            regions = {label: turned(region, turn) for label, region in regions.items()}
         return [Marking(label=label, region=own) for label, own in regions.items() if own.shapes]
+
+    def _turn(self, image: ImageId, source: Source) -> Array:
+        """From a source's pixels to its file's. An image with no file is given one."""
+        path = image[0]
+        if file_id(source) is None and not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            raster = replace(source.bare, white_level=source.raster.white_level)
+            save_raster(path, raster, source.placement.calibration())
+        if file_id(source) is None or not source.is_by_another_reader:
+            return np.eye(3)
+        if source not in self.turns:  # napari's reader does not turn a photograph upright
+            self.turns[source] = turn_between(source, picture_layers(path))
+        return self.turns[source]
 
 
 def _joined(marks: Sequence[Marking]) -> list[Marking]:

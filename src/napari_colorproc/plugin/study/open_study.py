@@ -13,6 +13,7 @@ from napari_colorproc.io.picture import Picture
 from napari_colorproc.io.scenes import Scene
 from napari_colorproc.plugin.examples.book import ExampleBook
 from napari_colorproc.plugin.examples.value import Examples
+from napari_colorproc.plugin.layers.objects import counts_the_last, with_only_corrections
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.study.autosave import Autosave
 from napari_colorproc.plugin.study.draft import Draft, copy_id, file_id
@@ -65,7 +66,8 @@ class OpenStudy:
 
     def save_soon(self) -> None:
         """Call this when the book has changed, too."""
-        ids = {key: self.id_of(key) for key in self.book.value.images}
+        touched = [*self.book.value.images, *(click.image for click in self.book.value.clicks)]
+        ids = {key: self.id_of(key) for key in dict.fromkeys(touched)}
         new = {key: own for key, own in ids.items() if own and self.value.find(own) is None}
         if new:
             self.value = self.value.with_images(new.values())
@@ -83,7 +85,12 @@ class OpenStudy:
         ids = {source: self.id_of(key) for key, source in book.sources.items()}
         marked = [(ids[own.source], own) for own in book.training().images]
         held = frozenset(filter(None, ids.values()))
-        return Draft(study, book.value.classes, held, marked, self._turns)
+        corrected = [
+            (image, source, corrections)
+            for key, source in book.sources.items()
+            if (corrections := book.value.corrections(key)) and (image := ids[source])
+        ]
+        return Draft(study, book.value.classes, held, marked, corrected, self._turns)
 
     def trained(self, draft: Draft, base: Study) -> Study:
         """On any thread. `base` was the study's value when the draft was taken."""
@@ -113,13 +120,14 @@ class OpenStudy:
     def hold(self, image: ImageId, source: Source) -> None:
         """Put an image's saved examples into the book, which is no step to undo."""
         own, book = self.value.find(image), self.book
-        if own is None or not own.examples or self.key_of(image) is not None:
+        if own is None or not own.is_marked or self.key_of(image) is not None:
             return
         key = source.image_keys[0]
         book.sources[key] = source
         for mark in own.examples:
             if book.value.find(mark.label) is not None:
                 book.value = book.value.with_region(key, mark.label, mark.region)
+        book.value = book.value.with_corrections(key, own.corrections)
         book.forget()
         book.changed.emit()
 
@@ -136,7 +144,7 @@ class OpenStudy:
             recipe.steps,
             lambda step: step.changed(refit=True) if step.operation in refits else step,
         )
-        recipe = Recipe(source=recipe.source, steps=steps)
+        recipe = Recipe(source=recipe.source, steps=with_only_corrections(steps, ()))
         self.change(self.value.changed(recipe=recipe, learning=learning))
 
     def follow(self, recipe: Recipe) -> str:
@@ -153,7 +161,11 @@ def copies_of(study_file: Path) -> Path:
 
 
 def _length(steps: Sequence[Step]) -> int:
-    return sum(step.operation not in ("stack", "take_channel") for step in all_steps(steps))
+    """How many docks it takes to make them."""
+    return sum(
+        step.operation not in ("stack", "take_channel") and not counts_the_last(step)
+        for step in all_steps(steps)
+    )
 
 
 def _read(path: Path, scene: Scene, convert_profile: bool, _changed_at: object) -> Picture:

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QVBoxLayout, QWidget
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.parameters import Range
+from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.plugin.examples.book import ExampleBook
 from napari_colorproc.plugin.examples.brush import Brush
 from napari_colorproc.plugin.examples.gestures import untouched
@@ -218,6 +219,16 @@ class ClassList(QWidget):
                 self.book.change(self._layers.link(layer, source, self.current_book().value))
             except ColorProcError as error:
                 self.complained.emit(error)
+
+    def correct(self, corrections: Sequence[Correction]) -> None:
+        """Set the corrections to the objects of the dock's image, as one step."""
+        if (source := self._picker.source_or_none()) is not None:
+            image = self._layers.remember(source)
+            self.book.change(self.current_book().value.with_corrections(image, corrections))
+
+    def corrections(self) -> tuple[Correction, ...]:
+        source = self._picker.source_or_none()
+        return () if source is None else self.book.value.corrections(self.book.key_of(source))
 
     def remove(self, label: int) -> None:
         self._change(self.current_book().value.without(label=label))

@@ -123,7 +123,8 @@ class Form(QWidget):
 
     def unusual(self) -> list[str]:
         """Words for each field in use that is not as it started, such as "Minimum size 50 px"."""
-        return [
+        inner = [rows[0] for rows in self._rows.values() if isinstance(rows[0], Form)]
+        return [words for form in inner if not form.isHidden() for words in form.unusual()] + [
             f"{title} {self.fields[name].words()}".strip()
             for name, (title, usual) in self._usual.items()
             if self.fields[name].value != usual and not self._rows[name][0].isHidden()

@@ -90,6 +90,7 @@ class Table(QTableView):
                 "name",
                 "plane",
                 "object",
+                "class",
                 "fraction",
                 "area",
                 "area_unit",

@@ -11,23 +11,21 @@ from napari.types import LayerDataTuple
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import is_lazy
 from napari_colorproc.core.threads import Watcher, current_watcher
 from napari_colorproc.io.saving import save_raster
-from napari_colorproc.plugin.background.worker import Job, Update, pause
-from napari_colorproc.plugin.docks.frame import recipes
+from napari_colorproc.plugin.background.worker import Job, Update
+from napari_colorproc.plugin.docks.frame import previews, recipes
 from napari_colorproc.plugin.docks.frame.image_panel import ImagePanel
-from napari_colorproc.plugin.docks.frame.preview import Frame, Preview
+from napari_colorproc.plugin.docks.frame.preview import Preview
 from napari_colorproc.plugin.docks.frame.registry import open_panels
-from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, Overlay, StepSettings
+from napari_colorproc.plugin.docks.frame.settings import Inputs, Overlay, StepSettings
 from napari_colorproc.plugin.layers.history import History
+from napari_colorproc.plugin.layers.objects import SeenObjects
 from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.results import add_layers, show_as_overlay
 from napari_colorproc.plugin.layers.roi import NotYet, limited
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.layers.summary import Summary
 from napari_colorproc.plugin.layers.view import View
 from napari_colorproc.plugin.layers.visibility import layer_id
 from napari_colorproc.plugin.widgets.basics import Text, button, menu_button, row
@@ -36,9 +34,6 @@ from napari_colorproc.recipe.steps import Step, run_steps
 
 D = TypeVar("D", bound=StepSettings)
 Actions: TypeAlias = list[tuple[str, Callable[[], object]]]
-
-_IDLE = 0.12
-"""Seconds without a change, after which slower work on a preview begins."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +61,7 @@ class Dock(ImagePanel[D]):
     def set_up(self) -> None:
         self.preview = Preview(self.viewer, f"{self.title} preview", uncovers=True)
         self.shown_plan: Plan | None = None
+        self.seen_objects: SeenObjects | None = None
         self.applied: list[Layer] = []
         self._view: View | None = None
         self._is_whole = self._is_resting = False
@@ -154,7 +150,8 @@ class Dock(ImagePanel[D]):
         self._is_resting = True
         self.applied = add_layers(self.viewer, layers)
         self.workspace.results[self.title].update(map(layer_id, self.applied))
-        show_as_overlay(self.applied[0], **self.settings.overlay.pick("style", "opacity"))
+        style = "outlines" if self.seen_objects else self.settings.overlay.style
+        show_as_overlay(self.applied[0], style, self.settings.overlay.opacity)
         if len(self.applied) > 1 and self.applied[-1].blending != "additive":
             # Each channel would hide the one below, so only that of the preview shows.
             front = self.applied[min(channel, len(self.applied) - 1)]
@@ -170,6 +167,8 @@ class Dock(ImagePanel[D]):
             source = request.inputs.source
             recipes.refuse_to_replace(path, source.history.file)
             result, _ = run_steps(request.plan().steps, request.inputs.raster)
+            if result.objects is not None and Path(path).suffix.lower() != ".geojson":
+                result = result.objects.instances()
             save_raster(path, result, source.placement.calibration())
             yield partial(self.status.say, f"Saved {Path(path).name}.")
 
@@ -224,48 +223,39 @@ class Dock(ImagePanel[D]):
             return
         raster = limited(source.for_screen, inputs.limit)
         result, _ = run_steps(plan.steps, raster)
-        shown, extra = run_steps(settings.preview_steps(plan, result), result)
-        is_plain = len(source.raster.levels) == 1 and not is_lazy(source.raster.levels[0])
-        parts, pixels = view.parts(raster, can_finish=is_plain), None
-        if not parts:
-            raise NotYet("This volume is too large to preview in 3-D. Switch to the 2-D view.")
-        figures = settings.figures(Outcome(inputs, plan.steps))
-        for part in parts:
-            pause(0 if pixels is None else _IDLE)
-            pixels = windows.read(shown.levels[part[0]], part[1])
-            frame = Frame.of(source, shown, part, pixels).overlaid(settings.overlay, view.zoom)
-            is_whole = part == (0, view.plane) and not frame.is_outlined
-            yield partial(self._show_frame, source, frame, is_whole)
-            if part is parts[0]:
+        if result.objects is None:
+            frames = previews.of_pixels(settings, inputs, plan, raster, result, view)
+        else:
+            frames = previews.of_objects(settings, inputs, plan, result, view)
+        for number, shown in enumerate(frames):
+            yield partial(self._show_preview, source, shown)
+            if number == 0:
                 warnings = " ".join((current_watcher() or Watcher()).warnings)
-                yield partial(self._show_plan, source, source.describe(), plan, figures, warnings)
+                yield partial(self._show_plan, source, source.describe(), plan, shown, warnings)
                 if is_for_study:
                     yield partial(self._tell_study, settings, plan, inputs)
-        if plan.needs_summary:
-            pause(_IDLE / 4)
-            last = parts[-1] if parts[-1] == (0, view.plane) else view.summary(raster)
-            known = pixels if last == parts[-1] and not extra else None
-            summary = Summary.of(source, raster, result, last, known)
-            yield partial(self.show_figures, settings.figures(Outcome(inputs, plan.steps, summary)))
-            yield partial(self.scope.say, summary.scope)
         self.warm_up(source)
 
-    def _show_frame(self, source: Source, frame: Frame, is_whole: bool) -> None:
-        self.preview.show(frame, source, is_resting=self._is_resting)
-        self.overlay.setVisible(frame.is_overlay)
-        self._is_whole = is_whole
+    def _show_preview(self, source: Source, shown: previews.Shown) -> None:
+        if shown.frame is None:
+            self.show_figures(shown.figures)
+            self.scope.say(shown.scope)
+            return
+        self.preview.show(shown.frame, source, is_resting=self._is_resting)
+        self.overlay.setVisible(shown.frame.is_overlay and shown.objects is None)
+        self._is_whole, self.seen_objects = shown.is_whole, shown.objects
 
     def _show_plan(
-        self, source: Source, reading: str, plan: Plan, figures: object, warnings: str
+        self, source: Source, reading: str, plan: Plan, shown: previews.Shown, warnings: str
     ) -> None:
         self.shown_plan = plan
         self.picker.show_reading(source, reading)
         warnings = f"{self.workspace.study.autosave.problem} {warnings}".strip()
         if not (self.long_worker.is_busy or self._is_resting):
             self.status.say(warnings or self.hint_for(plan), problem=bool(warnings))
-        if not plan.needs_summary:
-            self.scope.say("")
-        self.show_figures(figures)
+        if shown.objects is not None or not plan.needs_summary:
+            self.scope.say(shown.scope)
+        self.show_figures(shown.figures)
         for other in open_panels(self.viewer):
             if other is not self:
                 other.peer_changed(self)
@@ -280,7 +270,7 @@ class Dock(ImagePanel[D]):
             self.status.say(problem, problem=True)
 
     def _on_failure(self, _: Exception) -> None:
-        self.shown_plan = None
+        self.shown_plan = self.seen_objects = None
         self.preview.remove()  # it would show a result that the settings no longer give
         self.overlay.hide()
         self.scope.say("")
@@ -294,7 +284,11 @@ class Dock(ImagePanel[D]):
         if self.source is None or self._view is None or self.is_closed:
             return
         view = View.of(self.source, self.viewer)
-        if view.plane != self._view.plane or (view != self._view and not self._is_whole):
+        if self.seen_objects is not None and self.seen_objects.window == view.plane:
+            is_stale = view.zoom != self._view.zoom  # only the outlines' width depends on the view
+        else:
+            is_stale = view != self._view and not self._is_whole
+        if is_stale or view.plane != self._view.plane:
             self.update_soon()
 
     # Upkeep.
@@ -323,7 +317,7 @@ class Dock(ImagePanel[D]):
 
     def release(self) -> None:
         super().release()
-        self.shown_plan, self.applied = None, []
+        self.shown_plan, self.seen_objects, self.applied = None, None, []
 
     def close(self) -> None:
         if not self.is_closed:

@@ -17,6 +17,7 @@ from napari_colorproc.plugin.background.removal import remove_layers
 from napari_colorproc.plugin.docks.frame.settings import Overlay
 from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.layers.history import ROLE
+from napari_colorproc.plugin.layers.objects import is_edge
 from napari_colorproc.plugin.layers.results import is_palette, labels_look
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.view import Part
@@ -50,7 +51,7 @@ class Frame:
             return self
         if overlay.style == "fill":
             return replace(self, look={"opacity": overlay.opacity / 100})
-        data = _outlines(self.data, max(1, round(zoom / self.downsample)))
+        data = self.data * is_edge(self.data, max(1, round(zoom / self.downsample)))
         return replace(self, data=data, look={"opacity": 1}, is_outlined=True)
 
     @classmethod
@@ -100,17 +101,6 @@ def _colored(values: Array, channel: Channel) -> Array:
     rgb = pseudocolor(values, channel_colors(channel), limits=(channel.low, channel.high))
     blank = np.isnan(values)
     return np.concatenate([rgb, np.uint8(255) * ~blank[..., None]], axis=-1) if blank.any() else rgb
-
-
-def _outlines(labels: Array, width: int) -> Array:
-    """Only the pixels within so many of another class."""
-    is_edge = np.zeros(labels.shape, bool)
-    for axis in (-2, -1):
-        own, edge = labels.swapaxes(axis, -1), is_edge.swapaxes(axis, -1)
-        differs = own[..., width:] != own[..., :-width]
-        edge[..., width:] |= differs
-        edge[..., :-width] |= differs
-    return labels * is_edge
 
 
 class Preview:

@@ -14,6 +14,7 @@ from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.plugin.background.worker import Update
 from napari_colorproc.plugin.docks.frame.registry import DOCKS, dock_class, open_dock
 from napari_colorproc.plugin.layers.history import History
+from napari_colorproc.plugin.layers.objects import counts_the_last, with_only_corrections
 from napari_colorproc.plugin.layers.results import add_layers, layer_data
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.widgets import basics
@@ -103,7 +104,8 @@ def ask_about_refits(parent: QWidget, recipe: Recipe) -> Recipe | None:
 
 def save_with_dialogs(parent: QWidget, history: History) -> str | None:
     """Gives words for what was done, unless the user backed out."""
-    recipe = ask_about_refits(parent, history.recipe)
+    steps = with_only_corrections(history.steps, ())
+    recipe = ask_about_refits(parent, Recipe(source=history.source, steps=steps))
     path = recipe and basics.ask_to_save(parent, "Save recipe", "recipe", {"Recipe": ".json"})
     if recipe is None or not path:
         return None
@@ -168,8 +170,10 @@ def load(dock: "AnyDock", given: str | Path | Recipe, then: Update = tuple) -> N
             _Stage(
                 title,
                 step,
-                result_of(recipe.steps[:index]) if index else None,
-                result_of(step.within_result.steps) if step.within_result else None,
+                result_of(recipe.steps[:index]) if index and not counts_the_last(step) else None,
+                result_of(step.within_result.steps)
+                if step.within_result and not counts_the_last(step)
+                else None,
             )
             for index, step in enumerate(recipe.steps)
             if (title := dock_for(step))
@@ -214,6 +218,9 @@ def _restore(
     viewer, read_as = first.viewer, first.picker.read_as.value
     for title, step, before, limit in stages:
         dock = open_dock(viewer, title)
+        if counts_the_last(step):
+            dock.load_step(step)
+            continue
         if before is None:
             dock.picker.choose(layers)
             dock.picker.read_as.value = read_as

@@ -13,6 +13,7 @@ from napari_colorproc.operations.convert import take_channel
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.plugin.examples.training import Training
 from napari_colorproc.plugin.layers.geometry import Keywords
+from napari_colorproc.plugin.layers.objects import SeenObjects
 from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.roi import Roi, RoiChoice, limited
 from napari_colorproc.plugin.layers.source import Source
@@ -75,6 +76,7 @@ class Outcome:
     """With their fitted values."""
     summary: Summary | None = None
     """None with the first picture. It follows if the plan needs it."""
+    objects: SeenObjects | None = None
 
 
 class Overlay(Settings):

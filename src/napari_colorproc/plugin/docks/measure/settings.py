@@ -29,6 +29,8 @@ class MeasureSettings(InSpace):
     min_size: int = _COMPARING["min_size"].default
 
     def measurements(self, inputs: Inputs, measured: Measured) -> list[Row]:
+        if (objects := measured.objects(inputs.source, inputs.raster, self.space)) is not None:
+            return objects
         options = self.pick("by", "space", "per_plane", "reference")
         rows = measured.measure(inputs.source, inputs.raster, **options)
         label = self.subject and self.subject.label

@@ -2,15 +2,17 @@
 
 import math
 import uuid
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Labels
 
 from napari_colorproc.core import windows
 from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.windows import Window
 from napari_colorproc.io.tables import write_table
 from napari_colorproc.operations.difference import color_difference
 from napari_colorproc.operations.measure.compare import compare_colors
@@ -19,10 +21,11 @@ from napari_colorproc.plugin.background.worker import Job, Update, pause
 from napari_colorproc.plugin.docks.frame.image_panel import ImagePanel
 from napari_colorproc.plugin.docks.frame.preview import Frame, Preview
 from napari_colorproc.plugin.docks.measure.settings import MeasureSettings
-from napari_colorproc.plugin.layers.geometry import mapped, to_world
+from napari_colorproc.plugin.layers.geometry import MouseEvent, mapped, to_world
 from napari_colorproc.plugin.layers.history import KEY, ROLE, History
 from napari_colorproc.plugin.layers.marks import can_mark
 from napari_colorproc.plugin.layers.measuring import Measured, object_mask
+from napari_colorproc.plugin.layers.objects import counts_the_last
 from napari_colorproc.plugin.layers.results import add_layers, layer_data
 from napari_colorproc.plugin.layers.roi import NotYet
 from napari_colorproc.plugin.layers.source import Source, image_key
@@ -33,7 +36,9 @@ from napari_colorproc.plugin.layers.visibility import (
     with_its_channels,
 )
 from napari_colorproc.plugin.widgets.basics import button, row
+from napari_colorproc.plugin.widgets.eyedropper import pixel_window
 from napari_colorproc.plugin.widgets.form import Form
+from napari_colorproc.plugin.widgets.pointing import wait_for_click
 from napari_colorproc.plugin.widgets.table import Table
 from napari_colorproc.recipe.source import Reading
 
@@ -53,6 +58,7 @@ class MeasureDock(ImagePanel[MeasureSettings]):
         super().set_up()
         self._newest = self._newest_labels()
         self._start_from_selection()
+        self.viewer.mouse_drag_callbacks.append(self._on_mouse)
 
     def build(self, form: Form, more: Form) -> None:
         form.add_fields(
@@ -135,7 +141,9 @@ class MeasureDock(ImagePanel[MeasureSettings]):
                 steps = () if own is None else own.data_steps
                 if image_key(layer) != image_key(chosen):
                     continue
-                if steps == history.steps[:-1] and layer in pictures(self.viewer):
+                if steps == history.steps[
+                    : -1 - counts_the_last(history.steps[-1])
+                ] and layer in pictures(self.viewer):
                     self.picker.choose(with_its_channels(self.viewer, layer))
                 if limit and steps == limit.steps:
                     self.limit.choose(layer, limit.label)
@@ -170,7 +178,7 @@ class MeasureDock(ImagePanel[MeasureSettings]):
             yield partial(self.picker.show_reading, source, source.describe().split(". ")[0])
             pause(0.05)
             rows = settings.measurements(inputs, measured)
-            count = f"{len(rows):,} row{'s' * (len(rows) != 1)}. Click one to see it."
+            count = f"{len(rows):,} row{'s' * (len(rows) != 1)}. Click one, or click the image."
             hint = count if rows else "There is nothing to measure yet."
             yield partial(self._show_table, rows, (source, measured), hint)
 
@@ -186,7 +194,23 @@ class MeasureDock(ImagePanel[MeasureSettings]):
         if hint:
             self.status.say(hint)
 
-    def show_row(self, entry: Row) -> None:
+    def _on_mouse(self, _: ViewerModel, event: MouseEvent) -> Generator[None, None, None]:
+        place, active = event.position, self.viewer.layers.selection.active
+        is_free = self.is_in_front and (active is None or active.mode == "pan_zoom")
+        if (yield from wait_for_click(event)) and is_free and self._measured is not None:
+            self.select_at(pixel_window(self._measured[0], self.viewer, place))
+
+    def select_at(self, pixel: Window | None) -> None:
+        """Select the row of what was clicked."""
+        if (
+            self._measured
+            and pixel
+            and (index := self._measured[1].row_at(self.table.rows, pixel)) is not None
+        ):
+            self.table.selectRow(index)
+            self.show_row(self.table.rows[index], moves=False)
+
+    def show_row(self, entry: Row, *, moves: bool = True) -> None:
         """Go to a row's plane, and tint its pixels."""
         if self._measured is None or not entry["pixels"]:
             return
@@ -204,7 +228,7 @@ class MeasureDock(ImagePanel[MeasureSettings]):
         self._go_to(
             source,
             [*leading, entry["row"], entry["column"]],
-            entry["pixels"] if "object" in entry or "region" in entry else 0,
+            entry["pixels"] if moves and ("object" in entry or "region" in entry) else 0,
         )
         view = View.of(source, self.viewer)
 
@@ -301,6 +325,8 @@ class MeasureDock(ImagePanel[MeasureSettings]):
 
     def release(self) -> None:
         super().release()
+        callbacks = self.viewer.mouse_drag_callbacks
+        callbacks[:] = [callback for callback in callbacks if callback != self._on_mouse]
         self._measured = None
 
     def close(self) -> None:

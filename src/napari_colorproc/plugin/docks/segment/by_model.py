@@ -136,5 +136,6 @@ def _describe(entry: ColorClass, features: Features) -> str:
         for channel, mean, sd in zip(
             features.channels, entry.mean * scale, entry.sd * scale, strict=True
         )
+        if not (channel.circular and mean == sd == 0 and not entry.mean[1])  # gray has no hue
     ]
     return f"{entry.count:,} px sampled\n{', '.join(means[:6])}{', …' * (len(means) > 6)}"

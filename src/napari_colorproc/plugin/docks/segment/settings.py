@@ -1,9 +1,11 @@
 """What Segment and Color slicing are set to, and the steps that that stands for."""
 
-from typing import Self
+from typing import NamedTuple, Self
 
 from napari_colorproc.core.colors import Color
 from napari_colorproc.operations.registry import find_operation
+from napari_colorproc.operations.segmentation.model import ColorModel
+from napari_colorproc.operations.segmentation.segment import segment
 from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, StepSettings
 from napari_colorproc.plugin.docks.segment.by_histogram import (
     ByRanges,
@@ -16,6 +18,7 @@ from napari_colorproc.plugin.docks.segment.by_model import (
     ByModel,
     ModelFigures,
 )
+from napari_colorproc.plugin.docks.segment.objects import ObjectFigures, ObjectSettings
 from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.source import Source
@@ -23,6 +26,7 @@ from napari_colorproc.recipe.steps import Step
 
 OUTPUTS = {
     "segment": ("Labels", "classes"),
+    "find_objects": ("Objects", "objects"),
     "class_probability": ("Probability", "probability"),
     "class_uncertainty": ("Where it is unsure", "uncertainty"),
     "color_distance": ("Distance map", "distance"),
@@ -37,6 +41,14 @@ _HINTS = {
     "select_ranges": "Drag the yellow lines, or draw a region to take the ranges from.",
     "threshold_channel": "Choose the channel that parts the colors best, then click Apply.",
 }
+_OBJECTS_HINT = "Set the diameter if they are split wrongly, then click Apply."
+
+
+class SegmentFigures(NamedTuple):
+    """Those of the way of selecting, and of the objects if there are any."""
+
+    selection: ModelFigures | HistogramFigures
+    objects: ObjectFigures | None
 
 
 class SegmentSettings(StepSettings):
@@ -47,6 +59,7 @@ class SegmentSettings(StepSettings):
     center: ByColor = ByColor()
     select_ranges: ByRanges = ByRanges()
     threshold_channel: ByThreshold = ByThreshold()
+    objects: ObjectSettings = ObjectSettings()
     output: str = "segment"
     label: int | None = None
     rest: str = "gray"
@@ -64,8 +77,14 @@ class SegmentSettings(StepSettings):
     def operation(self) -> str:
         return self.output if isinstance(self.way, ByModel) else self.page
 
+    @property
+    def finds_objects(self) -> bool:
+        return self.output == "find_objects"
+
     def for_source(self, source: Source) -> Self:
-        return self.changed(**{page: getattr(self, page).for_source(source) for page in _PAGES})
+        return self.changed(
+            **{page: getattr(self, page).for_source(source) for page in (*_PAGES, "objects")}
+        )
 
     def plan(self, inputs: Inputs) -> Plan:
         way, hint = self.way, _HINTS[self.page]
@@ -74,8 +93,13 @@ class SegmentSettings(StepSettings):
                 **self.pick("smoothing", "min_size", "fill_holes")
             )
             step = step.changed(classes=(way.identity(inputs.source),))
+            if self.finds_objects:
+                step = step.with_parameters(min_size=0)  # the objects have their own
+                return Plan(self.objects.steps(inputs, [step], None, 0), "objects", _OBJECTS_HINT)
             return Plan([step], way.name, hint, needs_summary=True)
         model = way.model_for(inputs)
+        if self.finds_objects:
+            return Plan(self._object_steps(inputs, model), "objects", _OBJECTS_HINT)
         objects = [entry.label for entry in model.classes if not entry.background]
         must_cut = self.output == "slice_colors" and len(objects) == len(model.classes)
         label = self.label if self.label in [entry.label for entry in model.classes] else None
@@ -92,11 +116,25 @@ class SegmentSettings(StepSettings):
         step, name = Step(operation=self.output, parameters=options), OUTPUTS[self.output][1]
         return Plan([step], name, hint, needs_summary=self.output == "segment")
 
-    def figures(self, outcome: Outcome) -> ModelFigures | HistogramFigures:
-        return self.way.figures(outcome)
+    def _object_steps(self, inputs: Inputs, model: ColorModel) -> list[Step]:
+        """A tolerance is segment's, so a model that has one selects first."""
+        assert isinstance(self.way, ByModel)
+        if (tolerance := self.way.tolerance_for(model, always=False)) is None:
+            return self.objects.steps(inputs, [], model, self.smoothing)
+        first = Step.of(segment, model=model, tolerance=tolerance, smoothing=self.smoothing)
+        return self.objects.steps(inputs, [first], None, 0)
+
+    def figures(self, outcome: Outcome) -> SegmentFigures:
+        return SegmentFigures(self.way.figures(outcome), self.objects.figures(outcome))
 
     def restored(self, step: Step, source: Source) -> Self:
         options = step.arguments
+        if step.operation == "find_objects":
+            new = self.changed(objects=self.objects.restored(step), output=step.operation)
+            if options["model"] is None:  # the step before it selects
+                return new
+            examples = self.examples.with_model(options["model"], None)
+            return new.changed(page="examples", examples=examples, smoothing=options["smoothing"])
         if "model" not in options:
             page, own = step.operation, getattr(self, step.operation).restored(step, source)
             return self.taking({**options, "invert": self.invert, "page": page, page: own})

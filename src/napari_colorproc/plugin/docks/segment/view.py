@@ -14,15 +14,17 @@ from napari_colorproc.operations.segmentation.fit import train_color_model
 from napari_colorproc.operations.segmentation.segment import segment, slice_colors
 from napari_colorproc.plugin.background.worker import pause
 from napari_colorproc.plugin.docks.frame.dock import Dock
-from napari_colorproc.plugin.docks.segment.by_histogram import HistogramFigures
 from napari_colorproc.plugin.docks.segment.by_model import ByExamples, ByModel, ModelFigures
 from napari_colorproc.plugin.docks.segment.model_pages import CenterPage, ExamplesPage
-from napari_colorproc.plugin.docks.segment.settings import OUTPUTS, SegmentSettings
+from napari_colorproc.plugin.docks.segment.objects_view import ObjectsForm
+from napari_colorproc.plugin.docks.segment.settings import OUTPUTS, SegmentFigures, SegmentSettings
 from napari_colorproc.plugin.layers.source import Source
+from napari_colorproc.plugin.widgets.basics import column
 from napari_colorproc.plugin.widgets.eyedropper import Eyedropper
 from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.pages import Pages
+from napari_colorproc.plugin.widgets.pointing import Corrector, Ruler
 from napari_colorproc.regions.region import Region
 
 
@@ -58,6 +60,20 @@ class SegmentDock(Dock[SegmentSettings]):
         form.add_parameters(slice_colors, "rest", "rest_color", "invert")
         form.add_parameters(segment, "smoothing")
         more.add_parameters(segment, "min_size", "fill_holes")
+        self._objects_holder = form.add("objects_holder", None, column())
+        self._objects: ObjectsForm | None = None
+
+    @property
+    def objects(self) -> ObjectsForm:
+        """It is built when it is first needed."""
+        if self._objects is None:
+            source = self.picker.source_or_none
+            ruler = Ruler(self.viewer, source, "Then drag across one typical object.")
+            corrector = Corrector(self.viewer, source, lambda: self.seen_objects, self.classes)
+            self._objects = ObjectsForm(ruler, corrector, self.more)
+            self._objects.edited.connect(self.edit)
+            self._objects_holder.layout().addWidget(self._objects)
+        return self._objects
 
     def show_settings(self, settings: SegmentSettings) -> None:
         super().show_settings(settings)
@@ -68,17 +84,34 @@ class SegmentDock(Dock[SegmentSettings]):
             find_operation(settings.operation).options,
         )
         slices = settings.operation == "slice_colors"
+        offered = {
+            name: title
+            for name, (title, _) in OUTPUTS.items()
+            if has_model or name in ("segment", "find_objects")
+        }
+        self.output.offer(offered, settings.output if settings.output in offered else "segment")
+        if settings.finds_objects:
+            self.objects.show_settings(settings.objects, self.source)
+        if self._objects is not None:
+            self.more.show_rows(objects=settings.finds_objects)
         self.form.show_rows(
-            output=has_model and len(self.operations) > 1,
+            objects_holder=settings.finds_objects,
+            output=len(self.operations) > 1,
             label="label" in options,
             rest=slices,
             rest_color=slices and settings.rest == "color",
             invert=slices,
             smoothing="smoothing" in options,
         )
-        self.more.show_rows(min_size="min_size" in options, fill_holes="min_size" in options)
+        self.more.show_rows(
+            min_size="min_size" in options and not settings.finds_objects,
+            fill_holes="fill_holes" in options,
+        )
 
-    def show_figures(self, figures: ModelFigures | HistogramFigures | None) -> None:
+    def show_figures(self, both: SegmentFigures | None) -> None:
+        figures, objects = both or (None, None)
+        if self._objects is not None:
+            self._objects.show_figures(objects)
         if figures is None or isinstance(figures, ModelFigures) == isinstance(
             self.settings.way, ByModel
         ):
@@ -97,8 +130,15 @@ class SegmentDock(Dock[SegmentSettings]):
 
     def release(self) -> None:
         super().release()
+        if self._objects is not None:
+            self._objects.corrector.release()
         if "center" in self.pages.built:
             self.pages["center"].eyedropper.release()
+
+    def set_in_front(self, is_in_front: bool) -> None:
+        super().set_in_front(is_in_front)
+        if self._objects is not None and not is_in_front:
+            self._objects.ruler.put_away()
 
     def _may_draw(self) -> bool:
         """A recipe holds a model but not its examples, so drawing cannot add to it."""

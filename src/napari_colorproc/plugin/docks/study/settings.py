@@ -10,6 +10,7 @@ from napari_colorproc.batch.run import default_workers
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range, titled
 from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, StepSettings
+from napari_colorproc.plugin.layers.objects import with_only_corrections
 from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.roi import NotYet
 from napari_colorproc.recipe.steps import STACK, Step, all_steps, run_steps
@@ -50,7 +51,8 @@ def plan_of(study: Study, inputs: Inputs) -> Plan:
     if any(step.operation not in (STACK, "take_channel") for step in made_by):
         raise NotYet("This layer is a result. Choose an image in the list.")
     study.recipe.source.check(inputs.raster)
-    result, steps = run_steps(study.recipe.steps, inputs.raster, fit=True)
+    steps = with_only_corrections(study.recipe.steps, inputs.examples.corrections)
+    result, steps = run_steps(steps, inputs.raster, fit=True)
     hint = "Draw where it is wrong, or click Run." if study.learning else "Click Run."
     is_several = result.kind == "values" and result.channels > 1
     return Plan(steps, "study", hint, 0 if is_several else None, result.kind == "labels")

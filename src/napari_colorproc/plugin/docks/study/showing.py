@@ -37,7 +37,7 @@ class Showing:
     def show(self, image: ImageId) -> None:
         self._open.shown, key = image, self._open.key_of(image)
         held = [] if key is None else self._open.book.sources[key].layers
-        is_waiting = key is None and bool((own := self._open.value.find(image)) and own.examples)
+        is_waiting = key is None and bool((own := self._open.value.find(image)) and own.is_marked)
         layers: list[Layer] = [layer for layer in held if not is_result(layer)]
         if not is_waiting and (layers := layers or self._opened_by_user(image)):
             self.worker.cancel()
@@ -57,7 +57,7 @@ class Showing:
                     continue
 
         study = self._open.value
-        images = [own.id for own in study.images if own.examples and not self._open.key_of(own.id)]
+        images = [own.id for own in study.images if own.is_marked and not self._open.key_of(own.id)]
         self.examples_worker.submit(partial(job, study, images))
 
     def _opened_by_user(self, image: ImageId) -> list[Layer]:

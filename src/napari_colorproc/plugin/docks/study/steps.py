@@ -12,6 +12,7 @@ from napari_colorproc.plugin.docks.frame.registry import dock_class, open_dock, 
 from napari_colorproc.plugin.docks.frame.settings import StepSettings
 from napari_colorproc.plugin.docks.study.actions import ask_for_recipe
 from napari_colorproc.plugin.layers.history import history_of_result
+from napari_colorproc.plugin.layers.objects import counts_the_last
 from napari_colorproc.plugin.layers.roi import NotYet
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.undo import Undoable
@@ -98,7 +99,10 @@ def hand_to_its_dock(dock: "StudyDock", source: Source) -> None:
         return
     first: StepSettings = dock_class(title).first_settings
     try:
-        settings = first.restored(recipes.last_operation(study.recipe.steps), source)
+        last = recipes.last_operation(study.recipe.steps)
+        if counts_the_last(last):
+            first = first.restored(study.recipe.steps[-2], source)
+        settings = first.restored(last, source)
     except (ColorProcError, LookupError):  # this image does not suit the steps
         dock.study.follows = None
         return

@@ -39,6 +39,7 @@ from napari_colorproc.plugin.widgets.basics import Text, button, column, menu_bu
 from napari_colorproc.plugin.widgets.fields import Check, Choose, Number
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.keys import Keys
+from napari_colorproc.plugin.widgets.pointing import Corrector
 from napari_colorproc.plugin.widgets.tabs import Tabs
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.regions.region import Region
@@ -79,7 +80,7 @@ class StudyDock(Dock[StudySettings]):
         self.rois, self.side_worker = RoiLayers(self.viewer, self._roi_edited), Worker()
         self.disk_worker, self._words, self._is_new = Worker(), "", False
         self._shown_recipe: Recipe | None = None
-        self._tested: tuple[object, ...] = (None, None, None)
+        self._tested: tuple[object, ...] = (None,) * 4
         super().set_up()
         self.picker.hide_choice()
         self.more.show_rows(limit=False)
@@ -126,7 +127,10 @@ class StudyDock(Dock[StudySettings]):
         self.tabs = form.add(
             "tabs", None, Tabs(), "How the images are measured, and what came of it."
         )
-        self.tabs.add("Classes and steps", column(self._learning, line))
+        image = self.picker.source_or_none
+        self.corrector = Corrector(self.viewer, image, lambda: self.seen_objects, self.classes)
+        self.corrector.hide()
+        self.tabs.add("Classes and steps", column(self.corrector, self._learning, line))
         self.tabs.add("Groups and plot", self.groups)
         self.groups.grouping_chosen.connect(lambda grouping: self.change(grouping=grouping))
         self.groups.table_asked.connect(partial(actions.ask_for_conditions, self))
@@ -309,6 +313,8 @@ class StudyDock(Dock[StudySettings]):
 
     def show_figures(self, figures: dict[int, str] | None) -> None:
         self.classes.show_figures(figures or {})
+        self.corrector.setVisible(self.seen_objects is not None)
+        self.corrector.show_counts(self.seen_objects.words if self.seen_objects else "")
 
     def _test_on_unseen(self) -> None:
         def job(draft: Draft) -> Iterator[Update]:
@@ -316,7 +322,13 @@ class StudyDock(Dock[StudySettings]):
             study = draft.merged()
             yield partial(self.holdout.say, holdout_words(study, study.holdout(self.study.read)))
 
-        state = (self.study.book.value, self.study.value.recipe, self.study.value.learning)
+        examples = self.study.book.value
+        state = (
+            examples.drawings,
+            examples.links,
+            self.study.value.recipe,
+            self.study.value.learning,
+        )
         if any(new is not old for new, old in zip(state, self._tested, strict=True)):
             self._tested = state
             self.holdout.say("")
@@ -460,6 +472,7 @@ class StudyDock(Dock[StudySettings]):
         super().release()
         self.study.changed.disconnect(self._on_study)
         self.rois.release()
+        self.corrector.release()
         for worker in self._workers:
             worker.cancel()
 
