@@ -84,6 +84,10 @@ def arguments():
         "convert": [{"space": "lch"}, {"space": "cmyk"}, {"space": "rgb"}],
         "desaturate": [{"keep": 0.3}],
         "equalize": [{"saturation": 1.2}],
+        "find_objects": [
+            {"model": model(), "background": 1, "diameter": 12, "min_roundness": 0.2},
+            {"model": model("learned"), "background": (1, 3)},
+        ],
         "match_histogram": [
             {"reference": cp.color_distribution(noise((9, 9, 3)))},
             {"reference": cp.color_distribution(noise((9, 9, 3))), "on": "intensity"},
@@ -130,6 +134,11 @@ def arguments():
         "vector_median": [{}],
         "white_balance": [{}, {"method": "max_value"}],
     }
+
+
+def pixels_of(result):
+    """An operation's result as an image."""
+    return result.labels if isinstance(result, cp.Objects) else result
 
 
 def input_for(name, image):

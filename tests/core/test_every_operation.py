@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import napari_colorproc as cp
 from napari_colorproc.core import windows
 from napari_colorproc.operations.registry import all_operations
-from tests.examples import GRAY_ONLY, arguments, input_for, tissue
+from tests.examples import GRAY_ONLY, arguments, input_for, pixels_of, tissue
 
 CASES = [(name, index) for name, sets in arguments().items() for index in range(len(sets))]
 BLIND_TO_ALPHA = {*GRAY_ONLY, "composite", "take_channel", "compress"}
@@ -22,7 +22,7 @@ color_cases = pytest.mark.parametrize(
 
 
 def run(name, index, image, **extra):
-    return getattr(cp, name)(input_for(name, image), **arguments()[name][index], **extra)
+    return pixels_of(getattr(cp, name)(input_for(name, image), **arguments()[name][index], **extra))
 
 
 def with_gaps():
@@ -67,7 +67,7 @@ def test_dask_equals_numpy_and_stays_lazy(name, index):
 @every_case
 def test_pyramid_gives_a_pyramid(name, index):
     levels = [input_for(name, level) for level in (tissue(), tissue()[::2, ::2])]
-    result = getattr(cp, name)(levels, **arguments()[name][index])
+    result = pixels_of(getattr(cp, name)(levels, **arguments()[name][index]))
     assert [level.shape[:2] for level in result] == [(96, 120), (48, 60)]
     assert_array_equal(result[0], run(name, index, tissue()))
 
@@ -85,9 +85,7 @@ def test_input_may_be_read_only_strided_and_big_endian(name, index):
 @color_cases
 def test_channel_axis(name, index):
     expected = run(name, index, tissue())
-    result = getattr(cp, name)(
-        np.moveaxis(tissue(), -1, 0), **arguments()[name][index], channel_axis=0
-    )
+    result = run(name, index, np.moveaxis(tissue(), -1, 0), channel_axis=0)
     assert_array_equal(result, expected if expected.ndim == 2 else np.moveaxis(expected, -1, 0))
 
 

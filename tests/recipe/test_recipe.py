@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import napari_colorproc as cp
 from napari_colorproc.operations.registry import all_operations
 from napari_colorproc.recipe.steps import STACK, Selection, Step
-from tests.examples import arguments, input_for, model, noise, tissue
+from tests.examples import arguments, input_for, model, noise, pixels_of, tissue
 
 VERSION_1 = Path(__file__).parent / "version_1"
 
@@ -28,7 +28,7 @@ def test_a_saved_step_gives_the_pixels_of_its_function(tmp_path, name, index):
     recipe.save(tmp_path / "a.json")
     loaded = cp.Recipe.load(tmp_path / "a.json")
     assert loaded == recipe
-    assert_array_equal(loaded.run(image), function(image, **options))
+    assert_array_equal(loaded.run(image), pixels_of(function(image, **options)))
 
 
 @pytest.mark.parametrize("name", all_operations())
@@ -43,7 +43,7 @@ def test_version_1_recipes_open_whole_and_mean_the_same(name):
     options = arguments()[name][0]
     if name == "normalize_stains":  # a new fit is better than the stored one, which must hold
         options = recipe.steps[0].arguments
-    apart = abs(recipe.run(image).astype(float) - getattr(cp, name)(image, **options))
+    apart = abs(recipe.run(image).astype(float) - pixels_of(getattr(cp, name)(image, **options)))
     assert apart.mean() < 0.01
 
 

@@ -144,7 +144,7 @@ class Cells:
         here = np.tile(rim, len(_STEPS))
         there = here + np.repeat(np.transpose(_STEPS), rim.shape[1], axis=1)
         cell = (there + origin) // self.side - np.array(place[-2:])[:, None]
-        keep = cell.any(axis=0) & ((there >= 0) & (there.T < labels.shape).T).all(axis=0)
+        keep = cell.any(axis=0) & ((there >= 0) & (labels.shape > there.T).T).all(axis=0)
         keep[keep] = labels[tuple(here[:, keep])] == labels[tuple(there[:, keep])]
         here, there, cell = here[:, keep], there[:, keep], cell[:, keep]
         # A pair is named by its middle and its slant, which are the same from both sides.

@@ -9,12 +9,14 @@ import numpy as np
 from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.planes import batches, load
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.runner import transform
 from napari_colorproc.core.scan import scan
 from napari_colorproc.core.tiled_array import Once
 from napari_colorproc.core.tiles import Output, Tile, TileMap
 from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.segmentation.labeling import write_from_leads
 from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.operations.segmentation.rules import ModelRule
@@ -22,6 +24,18 @@ from napari_colorproc.operations.segmentation.smoothing import halo_for
 
 _MOST_CLASSES = 16
 """Labels without a legend that have more values than this number objects, and not classes."""
+
+
+@dataclass(frozen=True)
+class Shading:
+    """What a model knows of each pixel, beyond its class."""
+
+    certainty: Array
+    """The probability that it is not background."""
+    best_share: Array
+    """That of its likeliest class of objects, which falls where two classes meet."""
+    tone: Array
+    """How far its color is from the background's, in the model's contrasts."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +48,7 @@ class Evidence:
     """uint8: the place of each pixel's class among the objects' classes."""
     valid: Array
     """Which pixels may be part of an object."""
-    certainty: Array | None = None
-    """From a model, the probability that a pixel is not background."""
+    shading: Shading | None = None
 
 
 class ModelSource:
@@ -52,10 +65,16 @@ class ModelSource:
         known = [entry.identity for entry in model.classes]
         self._classes = _without(known, background)
         chosen = [known.index(entry) for entry in _kept(known, background)]
-        function = partial(_write_evidence, raster.channels, smoothing, chosen)
+        # Where the background's color is not known in stored values, the certainty is the tone.
+        grounds = [
+            (entry.mean * rule.features.white).astype(np.float32)
+            for index, entry in enumerate(model.classes)
+            if index not in chosen and model.space in (RAW, "rgb")
+        ]
+        function = partial(_write_evidence, raster.channels, smoothing, chosen, grounds)
         halo = rule.halo + halo_for(smoothing)
         self.raster = transform(
-            raster, TileMap(function, Output.values(2), halo, prepare=lambda: rule)
+            raster, TileMap(function, Output.values(4), halo, prepare=lambda: rule)
         )
 
     def classes(self) -> tuple[LabelClass, ...]:
@@ -64,18 +83,34 @@ class ModelSource:
     def read(self, window: Window, level: int = 0) -> Evidence:
         values = windows.read(self.raster.levels[level], window)[(0,) * (len(window) - 2)]
         valid = ~np.isnan(values[..., 0])
-        certainty, choices = (np.where(valid, values[..., index], 0) for index in range(2))
-        groups = (certainty > 0.5).astype(np.int32)
-        return Evidence(groups, choices.astype(np.uint8), valid, certainty)
+        planes = np.ascontiguousarray(np.moveaxis(values, -1, 0))
+        if not valid.all():
+            planes[:, ~valid] = 0
+        groups = (planes[0] > 0.5).astype(np.int32)
+        return Evidence(groups, planes[3].astype(np.uint8), valid, Shading(*planes[:3]))
 
 
-def _write_evidence(channels: int, reach: float, chosen: list[int], tile: Tile, out: Array) -> None:
+def _write_evidence(
+    channels: int, reach: float, chosen: list[int], grounds: list[Array], tile: Tile, out: Array
+) -> None:
+    """The planes of a `Shading`, and the choices. `grounds` are the background's stored colors."""
+    rule: ModelRule = tile.fitted
+
     def finish(around: Array, core: Window) -> Array:
-        shares = _shares(around[(slice(None), *core)], tile.fitted.has_cutoff)[chosen]
-        best = shares.argmax(axis=0) if len(chosen) > 1 else np.zeros_like(shares[0])
-        return np.stack([shares.sum(axis=0), best], axis=-1, dtype=np.float32)
+        shares = _shares(around[(slice(None), *core)], rule.has_cutoff)[chosen]
+        total, best, choice = shares.sum(axis=0), shares[0], np.zeros_like(shares[0])
+        for index, share in enumerate(shares[1:], start=1):
+            choice += (share > best) * (index - choice)
+            best = np.maximum(best, share)
+        return np.stack([total, best, total, choice], axis=-1)
 
     write_from_leads(tile, channels, reach, finish, out)
+    if grounds:
+        for pixels, target in batches(tile.narrowed(0).pixels, out):
+            values = load(pixels, channels)
+            with np.errstate(invalid="ignore", over="ignore"):  # the runner blanks such pixels
+                apart = [np.square(values - color[:, None]).sum(axis=0) for color in grounds]
+            target[:, 2] = np.sqrt(np.min(apart, axis=0)) / rule.contrast
 
 
 def _shares(leads: Array, has_cutoff: bool) -> Array:

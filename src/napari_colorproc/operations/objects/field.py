@@ -27,8 +27,8 @@ from napari_colorproc.operations.objects.measures import roundness
 from napari_colorproc.operations.objects.runs import Shapes
 from napari_colorproc.operations.stains.vectors import Stains
 
-_SPECK = 0.15
-"""The default minimum size, in squares of the diameter."""
+_SPECK = 0.17
+"""The default minimum size, in squares of the diameter. Half will do where the border cuts."""
 _BLOCK = 1024
 _EXACT_PIXELS = 1 << 24
 """Up to this size of a plane, coarser levels of the classes are sampled from the finest."""
@@ -153,7 +153,9 @@ class ObjectField(HoldsClosures):
 
     def _sampled(self, finest: WindowedArray, level: int) -> WindowedArray:
         sampled = ResampledArray(finest, self.measured.level_shape(level))
-        sampled.chunks = finest.chunks
+        if finest.chunks is not None:  # a chunk reads all of the finest level that it covers
+            side = max(1, round(4 * _BLOCK / self.measured.downsample(level)[-1]))
+            sampled.chunks = (*finest.chunks[:-3], side, side, 1)
         return sampled
 
     def _level(
@@ -228,13 +230,13 @@ class ObjectField(HoldsClosures):
     def _found(self, window: Window) -> Shapes:
         """The objects that pass the filters."""
         shapes, asked = self._cells().touching(window), self.criteria
-        least = _SPECK * self.diameter**2 if asked.min_size is None else asked.min_size
+        is_clear = (shapes.boxes[:, :2] > 0) & (shapes.boxes[:, 2:] < self.measured.shape[-2:])
+        is_clear = is_clear.all(axis=1)
+        speck = _SPECK * self.diameter**2 * np.where(is_clear, 1, 0.5)
+        least = speck if asked.min_size is None else asked.min_size
         most = math.inf if asked.max_size is None else asked.max_size
         is_kept = (shapes.areas >= least) & (shapes.areas <= most)
-        if asked.exclude_border:
-            is_clear = (shapes.boxes[:, :2] > 0) & (shapes.boxes[:, 2:] < self.measured.shape[-2:])
-            is_kept &= is_clear.all(axis=1)
-        shapes = shapes.where(is_kept)
+        shapes = shapes.where(is_kept & is_clear if asked.exclude_border else is_kept)
         if asked.min_roundness and len(shapes.classes) > 1:
             labels = shapes.painted(shapes.around(window))
             shapes = shapes.where(roundness(labels) >= asked.min_roundness)

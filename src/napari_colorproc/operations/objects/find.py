@@ -68,7 +68,7 @@ def find_objects(
     background: int | tuple[int, ...] | None = None,
     diameter: Annotated[Diameter, Title("Typical diameter")] = None,
     splitting: Annotated[float, Range(0, 4, slider_high=3, step=0.1), Title("Splitting")] = 1.0,
-    smoothing: Smoothing = 2.0,
+    smoothing: Smoothing = 0.0,
     min_size: Annotated[Size, Title("Minimum size")] = None,
     max_size: Annotated[Size, Title("Maximum size")] = None,
     min_roundness: Annotated[float, Range(0, 1, step=0.05), Title("Minimum roundness")] = 0.0,
@@ -101,7 +101,8 @@ def find_objects(
     smoothing
         The reach, in pixels, over which a model's evidence is pooled. Labels are not smoothed.
     min_size
-        The least area, in pixels or such as "20 µm²". By default a fifth of a typical object's.
+        The least area, in pixels or such as "20 µm²". By default a fifth of a typical object's,
+        and half of that on the image's border.
     max_size
         The greatest area, in pixels or such as "200 µm²".
     min_roundness

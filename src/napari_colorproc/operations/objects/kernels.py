@@ -73,6 +73,19 @@ def _blur(plane: Array, weights: Array) -> Array:
     return out
 
 
+@kernel
+def slopes(plane: Array) -> Array:
+    """The gradient's length, from central differences. The outermost pixels get 0."""
+    out = np.zeros_like(plane)
+    for y in range(1, len(plane) - 1):
+        above, below, target = plane[y - 1][1:], plane[y + 1][1:], out[y][1:]
+        left, right = plane[y], plane[y][2:]
+        for x in range(len(right)):
+            down, across = below[x] - above[x], right[x] - left[x]
+            target[x] = np.float32(0.5) * np.sqrt(down * down + across * across)
+    return out
+
+
 @inline
 def _root(parents: Array, node: int) -> int:
     while parents[node] != node:
@@ -118,11 +131,17 @@ def basins(groups: Array, heights: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def passes_between(groups: Array, labels: Array, heights: Array, count: int) -> tuple[Array, ...]:
-    """Each pair of touching basins of one group, its highest pass, and every basin's area."""
+def passes_between(
+    groups: Array, labels: Array, heights: Array, distances: Array, count: int
+) -> tuple[Array, Array, Array, Array]:
+    """Each pair of touching basins of one group, its highest pass and its widest neck.
+
+    Last comes every basin's area.
+    """
     width = groups.shape[1]
-    group, label, level = groups.ravel(), labels.ravel(), heights.ravel()
-    areas, highest = np.zeros(count, np.int64), {0: np.float32(0)}
+    group, label, level, depth = groups.ravel(), labels.ravel(), heights.ravel(), distances.ravel()
+    areas, places = np.zeros(count, np.int64), {0: 0}
+    pairs, saddles, necks = [0], [np.float32(0)], [np.float32(0)]
     for at in range(len(group)):
         if not label[at]:
             continue
@@ -130,21 +149,32 @@ def passes_between(groups: Array, labels: Array, heights: Array, count: int) -> 
         for other in (at + 1, at + width - 1, at + width, at + width + 1):
             if label[other] != label[at] and group[other] == group[at]:
                 pair = min(label[at], label[other]) * count + max(label[at], label[other])
-                saddle = min(level[at], level[other])
-                if pair not in highest or saddle > highest[pair]:
-                    highest[pair] = saddle
-    del highest[0]
-    return np.array(list(highest.keys())), np.array(list(highest.values())), areas
+                place = places.setdefault(pair, len(pairs))
+                if place == len(pairs):
+                    pairs.append(pair)
+                    saddles.append(np.float32(-np.inf))
+                    necks.append(np.float32(0))
+                saddles[place] = max(saddles[place], min(level[at], level[other]))
+                necks[place] = max(necks[place], min(depth[at], depth[other]))
+    return np.array(pairs)[1:], np.array(saddles)[1:], np.array(necks)[1:], areas
 
 
 @kernel
 def merge_basins(
-    pairs: Array, saddles: Array, tops: Array, areas: Array, dip: float, least_area: float
+    pairs: Array,
+    saddles: Array,
+    necks: Array,
+    tops: Array,
+    waists: Array,
+    areas: Array,
+    dip: float,
+    least_area: float,
 ) -> Array:
     """The basin that each one ends up in. Passes come from the highest down.
 
-    Two join if the way from the lower peak to the other falls by less than the share `dip`.
-    Then those that are still too small join a neighbor.
+    Two join if the way from the lower peak to the other falls by no more than `dip` over the
+    square of their joint area, so large ones part more readily, unless their neck is narrower
+    than both `waists`. Then those that are still too small join a neighbor.
     """
     count = len(tops)
     parents = np.arange(count).astype(np.int32)
@@ -153,9 +183,10 @@ def merge_basins(
             high, low = _root(parents, pairs[index] // count), _root(parents, pairs[index] % count)
             if tops[high] < tops[low]:
                 high, low = low, high
-            is_shallow = tops[low] - saddles[index] <= dip * abs(tops[low])
+            is_one = (tops[low] - saddles[index]) * float(areas[high] + areas[low]) ** 2 <= dip
+            is_one &= necks[index] >= min(waists[high], waists[low])
             is_small = min(areas[high], areas[low]) < least_area
-            if high != low and (is_small if by_area else is_shallow):
+            if high != low and (is_small if by_area else is_one):
                 parents[low] = high
                 areas[high] += areas[low]
     for node in range(count):

@@ -1,4 +1,8 @@
-"""Splitting the foreground of one window into objects."""
+"""Splitting the foreground of one window into objects.
+
+Pixels climb a landscape that is high inside objects. Each peak has a basin, and basins are merged
+unless a deep enough pass parts them. Lengths are in diameters, and areas in their squares.
+"""
 
 import math
 
@@ -6,14 +10,26 @@ import numpy as np
 
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.objects import kernels
-from napari_colorproc.operations.objects.evidence import Evidence
+from napari_colorproc.operations.objects.evidence import Evidence, Shading
 
-# Lengths are in diameters, and areas in squares of the diameter.
 _DEEPEST = 1.5
-_LARGEST_HOLE = 0.3
-_BLUR = 0.11
-_DIP = 0.02
-_FRAGMENT = 0.15
+"""Distances from the outline stop here, which bounds the halo."""
+_LARGEST_HOLE = 0.15
+_HOLE_DEPTH = 0.6
+"""A hole that lies deeper than this in its clump is a gap between objects."""
+_BLUR = 0.07
+_FRAGMENT = 0.3
+_FULL_RADIUS = 0.4
+_WAIST = 0.86
+"""Two bodies of full radius always part at a neck that is narrower than this share of them."""
+_MASK_DIP = 0.1
+_MODEL_DIP = 0.5
+"""The pass that parts two basins which together are of the typical size. The radius is 1 high."""
+
+_DENOISING = 0.035
+_SURROUNDINGS = 0.3
+_TONE_WEIGHT = 0.4
+_EDGE_WEIGHT = 2.5
 
 
 def halo_for(diameter: float) -> int:
@@ -22,34 +38,85 @@ def halo_for(diameter: float) -> int:
 
 def split(evidence: Evidence, diameter: float, strength: float) -> Array:
     """A number for each object's pixels. The numbers have gaps."""
-    groups = evidence.groups
-    if evidence.certainty is not None:
-        groups = groups | (holes_of(groups, _LARGEST_HOLE * diameter**2) > 0) & evidence.valid
+    shading = evidence.shading
+    groups, relief = evidence.groups, None
+    if shading is not None:
+        inside, relief = _outline_and_relief(shading, diameter)
+        groups = (inside & evidence.valid).astype(np.int32)
+    filled, distances = _without_holes(groups, diameter)
+    # A model's objects gain their holes. Given labels keep their pixels.
+    groups = groups if shading is None else filled * evidence.valid
     if not strength:
-        return _watershed(groups, np.zeros(groups.shape, np.float32), 0, 0)
-    heights = kernels.edge_distances(groups, math.ceil(_DEEPEST * diameter)) * (2 / diameter)
-    if evidence.certainty is not None:
-        heights += evidence.certainty
-    heights = kernels.blurred(heights, _BLUR * diameter / math.sqrt(strength))
-    return _watershed(groups, heights, _DIP / strength**2, _FRAGMENT * diameter**2 / strength)
+        flat = np.zeros(groups.shape, np.float32)
+        return _watershed(groups, flat, flat, diameter, 0.0, 0.0)
+    heights = distances * np.float32(2 / diameter)
+    heights = heights if relief is None else heights + relief
+    heights = kernels.blurred(heights, _BLUR * diameter)
+    dip = (_MASK_DIP if shading is None else _MODEL_DIP) / strength**2
+    labels = _watershed(filled, heights, distances, diameter, dip, strength)
+    return np.asarray(labels * (groups != 0))
 
 
-def holes_of(groups: Array, most: float) -> Array:
-    """A number for each enclosed patch of background of up to so many pixels."""
-    runs = kernels.runs_of((groups == 0).astype(np.int32))
-    numbers = kernels.enclosed(runs, *groups.shape, most).astype(np.int32)
+def _outline_and_relief(shading: Shading, diameter: float) -> tuple[Array, Array]:
+    """The foreground, and what the image adds to the landscape: its edges are valleys."""
+    fine = _DENOISING * diameter
+    tone = kernels.blurred(shading.tone, fine)
+    # The tone moves an outline to the image's own edge, but cannot make an object alone.
+    standing_out = tone - kernels.blurred(shading.tone, _SURROUNDINGS * diameter)
+    nudge = np.clip(_TONE_WEIGHT * standing_out, -0.45, 0.3)
+    inside = kernels.blurred(shading.certainty, fine) + nudge > 0.5
+    step = kernels.slopes(tone) * np.float32(math.sqrt(2 * math.pi) * fine)
+    return inside, shading.best_share - _EDGE_WEIGHT * step / (1 + step)
+
+
+def holes_in(groups: Array, most: float) -> Array:
+    """The runs of each enclosed patch of background of up to so many pixels, numbered from 1."""
+    runs = kernels.runs_of((groups == 0).view(np.uint8))
+    runs[:, 3] = kernels.enclosed(runs, *groups.shape, most)
+    return np.asarray(runs[runs[:, 3] > 0])
+
+
+def with_filled(groups: Array, holes: Array) -> Array:
+    """Each run of a hole joins the group on its left."""
+    filled, runs = groups.copy(), holes.copy()
     runs[:, 3] = np.arange(len(runs))
-    holes = np.zeros(groups.shape, np.int32)
-    kernels.paint_runs(runs, numbers, 0, 0, holes)
-    return holes
+    kernels.paint_runs(runs, groups[runs[:, 0], runs[:, 1] - 1], 0, 0, filled)
+    return filled
 
 
-def _watershed(groups: Array, heights: Array, dip: float, least_area: float) -> Array:
-    groups, heights = np.pad(groups, 1), np.pad(heights, 1)
+def depths_of(holes: Array, distances: Array) -> Array:
+    """For each run, how far its hole is from the outside, roughly at its middle."""
+    own = distances[holes[:, 0], (holes[:, 1] + holes[:, 2]) // 2]
+    deepest = np.zeros(holes[:, 3].max(initial=0) + 1, np.float32)
+    np.maximum.at(deepest, holes[:, 3], own)
+    return np.asarray(deepest[holes[:, 3]])
+
+
+def _without_holes(groups: Array, diameter: float) -> tuple[Array, Array]:
+    """The groups with the holes of single objects filled, and the distances from their outlines."""
+    holes = holes_in(groups, _LARGEST_HOLE * diameter**2)
+    if len(holes):
+        shallow = kernels.edge_distances(
+            with_filled(groups, holes), int(_HOLE_DEPTH * diameter) + 1
+        )
+        groups = with_filled(groups, holes[depths_of(holes, shallow) <= _HOLE_DEPTH * diameter])
+    return groups, kernels.edge_distances(groups, math.ceil(_DEEPEST * diameter))
+
+
+def _watershed(
+    groups: Array, heights: Array, distances: Array, diameter: float, dip: float, strength: float
+) -> Array:
+    fragment = _FRAGMENT * diameter**2 / max(strength, 1) if strength else 0.0
+    waist = _WAIST * min(strength, 1)
+    groups, heights, distances = (np.pad(plane, 1) for plane in (groups, heights, distances))
     labels, peaks = kernels.basins(groups, heights)
-    pairs, saddles, areas = kernels.passes_between(groups, labels, heights, len(peaks))
-    order = np.argsort(-saddles, kind="stable")
-    merged = kernels.merge_basins(
-        pairs[order], saddles[order], heights.ravel()[peaks], areas, float(dip), float(least_area)
+    pairs, saddles, necks, areas = kernels.passes_between(
+        groups, labels, heights, distances, len(peaks)
     )
+    order, tops = np.argsort(-saddles, kind="stable"), heights.ravel()[peaks]
+    radii = distances.ravel()[peaks]
+    waists = np.where(radii >= _FULL_RADIUS * diameter, waist * radii, 0)
+    passes = pairs[order], saddles[order], necks[order]
+    typical = math.pi / 4 * diameter**2
+    merged = kernels.merge_basins(*passes, tops, waists, areas, dip * typical**2, fragment)
     return merged.take(labels[1:-1, 1:-1])
