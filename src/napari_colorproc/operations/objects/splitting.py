@@ -72,7 +72,7 @@ def _outline_and_relief(shading: Shading, diameter: float) -> tuple[Array, Array
 def holes_in(groups: Array, most: float) -> Array:
     """The runs of each enclosed patch of background of up to so many pixels, numbered from 1."""
     runs = kernels.runs_of((groups == 0).view(np.uint8))
-    runs[:, 3] = kernels.enclosed(runs, *groups.shape, most)
+    runs[:, 3] = kernels.enclosed(runs, len(groups), groups.shape[1], most)
     return np.asarray(runs[runs[:, 3] > 0])
 
 
