@@ -6,6 +6,7 @@ from pathlib import Path
 from napari_colorproc.batch.items import Item
 from napari_colorproc.core.areas import ENDLESS, Area, Intersection
 from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.pixel_size import in_natural_unit
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import warn
 from napari_colorproc.io import zarr_scenes
@@ -24,7 +25,8 @@ def read_item(recipe: Recipe, item: Item) -> Picture:
 
 def open_item(recipe: Recipe, item: Item, picture: Picture) -> Raster:
     """The source of the recipe's steps, with what the item says in place of the file's."""
-    raster = recipe.source.open(picture, item.white_level).lazy()
+    reading = recipe.source.sized(None) if item.pixel_size else recipe.source
+    raster = reading.open(picture, item.white_level).lazy()
     return replace(raster, pixel_size=item.pixel_size or raster.pixel_size).within(item.area)
 
 
@@ -32,11 +34,12 @@ def calibration_of(item: Item, picture: Picture) -> Calibration:
     stated = contents_of(picture).calibration
     if item.pixel_size is None:
         return stated
-    scale = (*stated.scale[:-2], item.pixel_size, item.pixel_size)
+    side, unit = in_natural_unit(item.pixel_size)
+    scale = (*stated.scale[:-2], side, side)
     # The first pixel stays as many pixels from the origin as it was.
     moved = zip(stated.translate, stated.scale, scale, strict=False)
     translate = tuple(at / old * new for at, old, new in moved)
-    return Calibration(stated.axes, scale, (*stated.units[:-2], "µm", "µm"), translate)
+    return Calibration(stated.axes, scale, (*stated.units[:-2], unit, unit), translate)
 
 
 def specimen_scenes(picture: Picture) -> dict[int, str]:

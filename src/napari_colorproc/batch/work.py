@@ -88,6 +88,8 @@ class Run:
         if item.white_level is None and (guess := recipe.source.white_of(self.picture).note):
             warn(guess)
         self.source = open_item(recipe, item, self.picture)
+        if item.pixel_size is None and (typed := recipe.source.pixel_size):
+            self.job = replace(job, item=replace(item, pixel_size=typed))
         regions = [("The region to include", item.include)]
         regions += [("The recipe's region", step.within) for step in all_steps(recipe.steps)]
         if job.roi_file is not None:

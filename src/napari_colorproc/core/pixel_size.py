@@ -62,6 +62,12 @@ def in_micrometers(scale: Sequence[float], units: Sequence[str | None]) -> float
     return float(f"{math.sqrt(sides[0] * sides[1]):.12g}") or None
 
 
+def in_natural_unit(micrometers: float) -> tuple[float, str]:
+    """A pixel size in the unit of its field: µm under a microscope, mm in a photograph."""
+    unit = next((u for u in ("m", "mm") if micrometers >= MICROMETERS[u] / 100), "µm")
+    return float(f"{micrometers / MICROMETERS[unit]:.12g}"), unit
+
+
 def describe_size(micrometers: float) -> str:
     unit = next((u for u in ("m", "mm", "µm") if micrometers >= 0.1 * MICROMETERS[u]), "nm")
     return f"{micrometers / MICROMETERS[unit]:.3g} {unit}"

@@ -139,6 +139,7 @@ class Recipe(Value):
         source = Reading.of(raster, axis, **self.source.of_file | {"white_from_file": is_stated})
         if isinstance(raster.delivery, MaskedDelivery):
             source = source.model_copy(update={"dtype": raster.delivery.dtype.name})
+        source = source.sized(self.source.pixel_size)
         return Recipe(source=source, steps=run_steps(self.steps, raster.lazy(), fit=True)[1])
 
     def run(self, image: Any, *, white_level: float | None = None) -> ImageLike:

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import as_raster, describe_image, is_lazy
+from napari_colorproc.core.pixel_size import describe_size
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import warn
 from napari_colorproc.core.values import Value
@@ -40,8 +41,10 @@ class Reading(Value):
     convert_profile: bool = False
     bands_of_rgb: bool = False
     """Whether the bands are a color picture's red, green and blue, and not in the file's order."""
+    pixel_size: Annotated[float, Field(gt=0)] | None = None
+    """In micrometers, if the user gave one. It holds for every image."""
 
-    omitted_if_default: ClassVar[tuple[str, ...]] = ("bands_of_rgb",)
+    omitted_if_default: ClassVar[tuple[str, ...]] = ("bands_of_rgb", "pixel_size")
 
     @classmethod
     def of(cls, raster: Raster, channel_axis: int | None = -1, **of_file: bool) -> "Reading":
@@ -59,6 +62,9 @@ class Reading(Value):
         is_split = (first.kind, self.kind) == ("rgb", "bands")
         return self.model_copy(update={"dtype": first.dtype, "bands_of_rgb": is_split})
 
+    def sized(self, pixel_size: float | None) -> "Reading":
+        return self.model_copy(update={"pixel_size": pixel_size})
+
     @property
     def of_file(self) -> dict[str, bool]:
         return {"white_from_file": self.white_from_file, "convert_profile": self.convert_profile}
@@ -69,6 +75,13 @@ class Reading(Value):
             image = read_image(image, convert_profile=self.convert_profile)
         raster = self._from_file(image) if isinstance(image, Picture) else self._from_array(image)
         self.check(raster)
+        if self.pixel_size is not None:
+            if abs((raster.pixel_size or self.pixel_size) / self.pixel_size - 1) > 0.01:
+                warn(
+                    f"The recipe's pixel size, {describe_size(self.pixel_size)}, was used in place "
+                    f"of the file's {describe_size(raster.pixel_size or 0)}."
+                )
+            raster = replace(raster, pixel_size=self.pixel_size)
         is_guessed = False
         if white_level is None and isinstance(image, Picture):
             white_level, note = self.white_of(image)

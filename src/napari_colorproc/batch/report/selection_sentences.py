@@ -121,9 +121,11 @@ def _length(s: Settings, name: str) -> str:
 def _cleanup(s: Settings) -> str:
     parts = []
     if s["min_size"]:
-        parts.append(f"objects of fewer than {s('min_size')} were merged into their surroundings")
+        parts.append(
+            f"objects of less than {_length(s, 'min_size')} were merged into their surroundings"
+        )
     if s["fill_holes"]:
-        parts.append(f"unassigned holes of up to {s('fill_holes')} were filled")
+        parts.append(f"unassigned holes of up to {_length(s, 'fill_holes')} were filled")
     return _smoothing(s) + (f"; {listed(parts)}" if parts else "")
 
 

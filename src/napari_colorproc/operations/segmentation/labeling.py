@@ -1,5 +1,6 @@
 """From a rule to a label image: the steps that every way of selecting shares."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,6 +13,7 @@ from napari_colorproc.core.inputs import ImageLike
 from napari_colorproc.core.jit import kernel
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.parameters import Help, Range, Title
+from napari_colorproc.core.pixel_size import in_pixels
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.runner import apply, deliver, transform
 from napari_colorproc.core.threads import parallel_map
@@ -28,17 +30,16 @@ Smoothing: TypeAlias = Annotated[
         "0 decides each pixel alone."
     ),
 ]
+_Area: TypeAlias = Annotated[int, Range(0, 10_000_000, "px", slider_high=500)] | str
 MinSize: TypeAlias = Annotated[
-    int,
-    Range(0, 10_000_000, "px", slider_high=500),
+    _Area,
     Title("Minimum size"),
-    Help("Objects with fewer pixels than this join what surrounds them."),
+    Help('Smaller objects join what surrounds them. It is pixels, or such as "20 µm²".'),
 ]
 FillHoles: TypeAlias = Annotated[
-    int,
-    Range(0, 10_000_000, "px", slider_high=500),
+    _Area,
     Title("Fill holes"),
-    Help("Unassigned holes of up to this many pixels join the object around them."),
+    Help('Unassigned holes up to this size join their object. It is pixels, or such as "20 µm²".'),
 ]
 
 _PIECE = (256, 1024)
@@ -49,7 +50,7 @@ def label_image(
     raster: Raster,
     make_rule: Callable[..., Rule],
     classes: Sequence[LabelClass],
-    tidying: tuple[float, int, int],
+    tidying: tuple[float, int | str, int | str],
     fit: Callable[[], dict[str, Any]] | None = None,
     *,
     halo: int = 0,
@@ -58,7 +59,9 @@ def label_image(
 
     `halo` is the rule's own.
     """
-    reach, min_size, fill_holes = tidying
+    reach, size = tidying[0], raster.pixel_size
+    min_size = math.ceil(in_pixels(tidying[1], size, "min_size", is_area=True))
+    fill_holes = math.floor(in_pixels(tidying[2], size, "fill_holes", is_area=True))
     labels = np.array([0, *(entry.label for entry in classes)], np.uint8)
     needs_cleanup = min_size > 1 or fill_holes > 0
     codes = (

@@ -17,6 +17,8 @@ from napari_colorproc.recipe.steps import STACK, Step
 KEY = "colorproc"
 ROLE = "colorproc_role"
 """The metadata key that says what a layer is for: "class", "stain", "roi" or "preview"."""
+TYPED_SIZE = "colorproc_pixel_size"
+"""The metadata key of a pixel size that the user gave, and that so belongs in a recipe."""
 
 
 class History(Value):

@@ -19,7 +19,7 @@ from napari_colorproc.core.views import CachedArray, ResampledArray
 from napari_colorproc.core.white import propose_white_level
 from napari_colorproc.operations.quantization.indexed import color_labels
 from napari_colorproc.plugin.layers.geometry import Placement, unwrapped
-from napari_colorproc.plugin.layers.history import KEY, ROLE, History, joined
+from napari_colorproc.plugin.layers.history import KEY, ROLE, TYPED_SIZE, History, joined
 from napari_colorproc.recipe.source import Reading
 from napari_colorproc.recipe.steps import Step
 
@@ -105,6 +105,7 @@ class Source:
         """The file that its pixels, or those that it was made from, were read from."""
         self.scene = known.scene if known else None
         self.is_by_another_reader = not (known and known.origin.startswith(str(known.file)))
+        self._is_size_typed = first.metadata.get(TYPED_SIZE) is not None
         self._given_white = white_level
         self._is_labels = isinstance(first, Labels)
         if channel_axis == "auto":
@@ -180,6 +181,12 @@ class Source:
     @cached_property
     def history(self) -> History:
         """The steps that gave this image, or a fresh start where they are not known."""
+        history = self._history_of_pixels()
+        if not self._is_size_typed:
+            return history
+        return history.model_copy(update={"source": history.source.sized(self.bare.pixel_size)})
+
+    def _history_of_pixels(self) -> History:
         pairs = zip(self._histories, self._data, strict=True)
         known = [history for history, data in pairs if history and history.still_gives(data)]
         history = joined(known) if len(known) == len(self._data) else None

@@ -1,7 +1,5 @@
 """A study's image as layers, read as a run will read it."""
 
-import numpy as np
-from napari.layers import Layer
 from napari.types import LayerDataTuple
 
 from napari_colorproc.batch.opening import open_item
@@ -30,10 +28,3 @@ def study_layers(
             if options.get("rgb"):
                 options["contrast_limits"] = (0, white)
     return layers
-
-
-def set_pixel_size(layer: Layer, micrometers: float) -> None:
-    scale, units = np.array(layer.scale, float), list(map(str, layer.units))
-    if any(scale[-2:] != micrometers) or units[-2:] != ["micrometer"] * 2:
-        scale[-2:] = micrometers
-        layer.scale, layer.units = scale, [*units[:-2], "micrometer", "micrometer"]

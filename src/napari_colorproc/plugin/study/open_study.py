@@ -131,6 +131,29 @@ class OpenStudy:
         book.forget()
         book.changed.emit()
 
+    @property
+    def is_under_way(self) -> bool:
+        """Whether the user works on it as a study, and has not only drawn on some images."""
+        has_others = len(self.value.images) > len(self.book.sources)
+        return bool(self.loaded or self.path or self.value.out) or has_others
+
+    def take_pixel_size(self, source: Source, micrometers: float | None, *, for_all: bool) -> None:
+        """The user has given the image that is seen a size."""
+        key, study = self.book.key_of(source), self.value
+        if key in self.book.sources and self.book.sources[key].layers == source.layers:
+            self.book.sources[key] = source
+        image = self.id_for(source, key)
+        if not self.is_under_way:
+            study = study.changed(pixel_size=micrometers)
+        elif image is None or study.find(image) is None:
+            return
+        elif for_all:
+            images = tuple(own.model_copy(update={"pixel_size": None}) for own in study.images)
+            study = study.changed(pixel_size=micrometers, images=images)
+        else:
+            study = study.with_image(image, pixel_size=micrometers)
+        self.change(study)
+
     def take_steps(self, recipe: Recipe, *, is_drawn_here: bool) -> None:
         """A model of the viewer's own classes goes on learning from their examples."""
         found, learning = find_model_step(recipe.steps), None
@@ -144,13 +167,14 @@ class OpenStudy:
             recipe.steps,
             lambda step: step.changed(refit=True) if step.operation in refits else step,
         )
-        recipe = Recipe(source=recipe.source, steps=with_only_corrections(steps, ()))
+        if not self.is_under_way:  # after that, it has sizes of its own
+            self.value = self.value.changed(pixel_size=recipe.source.pixel_size)
+        recipe = Recipe(source=recipe.source.sized(None), steps=with_only_corrections(steps, ()))
         self.change(self.value.changed(recipe=recipe, learning=learning))
 
     def follow(self, recipe: Recipe) -> str:
         """Take the followed dock's steps, unless earlier ones would be lost. Then say why not."""
-        is_under_way = bool(self.loaded or self.path)
-        if is_under_way and _length(recipe.steps) < _length(self.value.recipe.steps):
+        if self.is_under_way and _length(recipe.steps) < _length(self.value.recipe.steps):
             return "The study keeps its own steps, which do more. Use Tune in the Study dock."
         self.take_steps(recipe, is_drawn_here=True)
         return ""

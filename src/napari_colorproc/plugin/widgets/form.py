@@ -16,6 +16,7 @@ from napari_colorproc.core.parameters import Choice, Range, Title
 from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.widgets.basics import tip
 from napari_colorproc.plugin.widgets.fields import Check, Choose, Field, Number, Numbers, Swatch
+from napari_colorproc.plugin.widgets.sizes import Size
 
 W = TypeVar("W")
 
@@ -38,6 +39,8 @@ def field_for(parameter: Parameter, value: object) -> Field | None:
         return Choose(
             {option: str(option) for option in typing.get_args(parameter.annotation)}, value
         )
+    if limits and limits.unit == "px" and str in parts:  # an area, in pixels or real units
+        return Size(limits.slider_high or limits.high, is_area=True)
     if isinstance(value, bool):
         return Check(title_of(parameter), value)
     if limits and isinstance(value, tuple):
@@ -116,6 +119,11 @@ class Form(QWidget):
     def edit(self, **fields: object) -> None:
         """Tell of what the user did with a widget that is no field."""
         self.edited.emit({self._prefix + name: value for name, value in fields.items()})
+
+    def set_pixel_size(self, micrometers: float | None) -> None:
+        for field in self.fields.values():
+            if isinstance(field, Size):
+                field.set_pixel_size(micrometers)
 
     def take_as_usual(self, name: str) -> None:
         """The field's value is one that the user did not set."""

@@ -1,7 +1,7 @@
 """A field for a length or an area, in real units if the image's pixel size is known."""
 
 from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.pixel_size import MICROMETERS, in_pixels
+from napari_colorproc.core.pixel_size import in_natural_unit, in_pixels
 from napari_colorproc.plugin.widgets.fields import Number
 
 
@@ -29,10 +29,9 @@ class Size(Number):
             return
         self._pixel_size, self._shown_unit, self._per_pixel = micrometers, "px", 1.0
         if micrometers is not None:
-            units = (unit for unit in ("m", "mm", "µm") if micrometers >= MICROMETERS[unit] / 50)
-            unit = next(units, "nm")
+            side, unit = in_natural_unit(micrometers)
             self._shown_unit = unit + "²" * (self._power == 2)
-            self._per_pixel = (micrometers / MICROMETERS[unit]) ** self._power
+            self._per_pixel = side**self._power
         self.box.setSuffix(f" {self._shown_unit}")
         self.set_reach(self._reach * self._per_pixel)
 

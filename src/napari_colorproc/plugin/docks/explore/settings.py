@@ -27,8 +27,8 @@ class ExploreSettings(StepSettings, InSpace):
     lights: tuple[str | None, str | None] = (None, None)
     invert: bool = False
     smoothing: float = 0
-    min_size: int = 0
-    fill_holes: int = 0
+    min_size: int | str = 0
+    fill_holes: int | str = 0
 
     def edited(self, **fields: object) -> Self:
         if "space" in fields:

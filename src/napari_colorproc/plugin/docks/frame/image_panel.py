@@ -8,6 +8,7 @@ from napari_colorproc.plugin.docks.frame.earlier_work import EarlierWork
 from napari_colorproc.plugin.docks.frame.panel import Panel, S
 from napari_colorproc.plugin.docks.frame.settings import Inputs
 from napari_colorproc.plugin.examples.training import Training
+from napari_colorproc.plugin.layers.pixel_size import resize_image
 from napari_colorproc.plugin.layers.roi import Roi
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.undo import Undoable
@@ -15,7 +16,9 @@ from napari_colorproc.plugin.layers.visibility import layer_id
 from napari_colorproc.plugin.widgets.class_list import ClassList
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.layer_picker import LayerPicker
+from napari_colorproc.plugin.widgets.pixel_size import PixelSizeRow
 from napari_colorproc.plugin.widgets.roi_picker import RoiPicker
+from napari_colorproc.plugin.widgets.ruler import Ruler
 from napari_colorproc.plugin.widgets.source_picker import SourcePicker
 
 
@@ -37,11 +40,15 @@ class ImagePanel(Panel[S]):
             takes_indexed=self.takes_indexed,
         )
         self.body.layout().insertWidget(0, self.picker)
+        self.pixel_size = PixelSizeRow(self.viewer, self.picker.source_or_none)
+        self.picker.layout().insertWidget(2, self.pixel_size)
+        self.pixel_size.asked.connect(self.set_pixel_size)
+        self.pixel_size.complained.connect(self.complain_instead)
         self.earlier_work = EarlierWork(self.viewer, self.workspace.study)
         self.native.layout().insertWidget(0, self.earlier_work)
         self.build(self.form, self.more)
         self.picker.changed.connect(self.on_source)
-        self.picker.adjusted.connect(self.refresh)
+        self.picker.adjusted.connect(self._on_adjusted)
         self.picker.replacing.connect(self._carry_examples)
         self.on_source()
 
@@ -93,9 +100,29 @@ class ImagePanel(Panel[S]):
         within: Roi | None = None if limit is None else limit.roi()
         return Inputs(source, within, rois, images, examples)
 
+    def set_pixel_size(self, micrometers: float | None) -> None:
+        if self.source is None:
+            return
+        resize_image(self.viewer, self.source.layers, micrometers)
+        self.viewer.reset_view()
+        for_all = self.pixel_size.for_all.isChecked()
+        self.workspace.study.take_pixel_size(self.picker.source(), micrometers, for_all=for_all)
+        self._on_adjusted()
+
+    def _on_adjusted(self) -> None:
+        self._show_pixel_size()
+        self.adapt_settings(self.settings)
+        self.refresh()
+
+    def _show_pixel_size(self) -> None:
+        self.pixel_size.show_size(is_in_a_study=self.workspace.study.is_under_way)
+        self.more.set_pixel_size(self.source.bare.pixel_size if self.source else None)
+
     def on_source(self) -> None:
         """The image is another."""
         self.worker.cancel()
+        self.pixel_size.ruler.put_away()
+        self._show_pixel_size()
         if (source := self.source) is not None:
             # A dock that is opened again on the same image is as it was left.
             seen = (
@@ -144,6 +171,8 @@ class ImagePanel(Panel[S]):
     def set_in_front(self, is_in_front: bool) -> None:
         super().set_in_front(is_in_front)
         self.picker.set_in_front(is_in_front)
+        for ruler in () if is_in_front else self.native.findChildren(Ruler):
+            ruler.put_away()
         if self._class_list is not None:
             self._class_list.set_in_front(is_in_front)
 
@@ -156,6 +185,12 @@ class ImagePanel(Panel[S]):
             layer_picker.release()
         if self._class_list is not None:
             self._class_list.release()
+
+    def close(self) -> None:
+        if not self.is_closed:
+            for ruler in self.native.findChildren(Ruler):
+                ruler.put_away()
+        super().close()
 
     def _carry_examples(self, old: Source, new: Source, turn: Array) -> None:
         for book in self.workspace.examples.values():

@@ -1,6 +1,7 @@
 """Saving, copying and loading recipes in the viewer."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -151,11 +152,15 @@ def load(dock: "AnyDock", given: str | Path | Recipe, then: Update = tuple) -> N
     Every step but the last is also applied, to be the image of the next one.
     """
 
-    def job(layers: list[Layer], source: Source) -> Iterator[Update]:
+    def job(layers: list[Layer], source: Source, is_resized: bool = False) -> Iterator[Update]:
         recipe = given if isinstance(given, Recipe) else Recipe.load(given)
         if not recipe.steps:
             raise ColorProcError("The recipe has no steps.")
         recipe.source.check(source.bare)
+        size, own = recipe.source.pixel_size, source.bare.pixel_size
+        if size is not None and not math.isclose(size, own or 0, rel_tol=1e-6) and not is_resized:
+            yield partial(resize_first, size)
+            return
         source, before = source.read_like(recipe.source), source
         white = None if source is before else source.raster.white
 
@@ -185,6 +190,12 @@ def load(dock: "AnyDock", given: str | Path | Recipe, then: Update = tuple) -> N
         )
         yield partial(_restore, dock, layers, white, stages, rest)
         yield then
+
+    def resize_first(size: float | None) -> None:
+        dock.set_pixel_size(size)
+        dock.long_worker.submit(
+            partial(job, dock.picker.layers(), dock.picker.fresh_source(), True)
+        )
 
     dock.start(lambda: partial(job, dock.picker.layers(), dock.picker.fresh_source()))
 

@@ -12,7 +12,8 @@ from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.widgets.basics import Text, column, row
 from napari_colorproc.plugin.widgets.fields import ANY_NUMBER, Choose, Numbers
 from napari_colorproc.plugin.widgets.form import Form
-from napari_colorproc.plugin.widgets.pointing import Corrector, Ruler
+from napari_colorproc.plugin.widgets.pointing import Corrector
+from napari_colorproc.plugin.widgets.ruler import Ruler
 from napari_colorproc.plugin.widgets.sizes import Size
 
 if TYPE_CHECKING:
@@ -51,11 +52,12 @@ class ObjectsForm(Form):
         self.filters.edited.connect(more.edited)
         ruler.measured.connect(self.diameter.set_pixels)
         for numbers in self._cuts.values():
+            numbers.native.hide()
             numbers.changed.connect(self._set_thresholds)
 
     def show_settings(self, settings: ObjectSettings, source: Source | None) -> None:
-        for size in (self.diameter, self.filters["min_size"], self.filters["max_size"]):
-            size.set_pixel_size(source.bare.pixel_size if source else None)
+        for form in (self, self.filters):
+            form.set_pixel_size(source.bare.pixel_size if source else None)
         choices = {} if source is None else measurable(source.bare)
         self["classify_by"].offer({None: "The selection's classes"} | choices)
         self.put(dict(settings))

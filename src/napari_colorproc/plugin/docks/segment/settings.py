@@ -66,8 +66,8 @@ class SegmentSettings(StepSettings):
     rest_color: Color = (0, 0, 0)
     invert: bool = False
     smoothing: float = 1.0
-    min_size: int = 0
-    fill_holes: int = 0
+    min_size: int | str = 0
+    fill_holes: int | str = 0
 
     @property
     def way(self) -> ByModel | ByRanges | ByThreshold:

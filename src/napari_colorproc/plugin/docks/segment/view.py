@@ -24,7 +24,8 @@ from napari_colorproc.plugin.widgets.eyedropper import Eyedropper
 from napari_colorproc.plugin.widgets.fields import Choose
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.pages import Pages
-from napari_colorproc.plugin.widgets.pointing import Corrector, Ruler
+from napari_colorproc.plugin.widgets.pointing import Corrector
+from napari_colorproc.plugin.widgets.ruler import Ruler
 from napari_colorproc.regions.region import Region
 
 
@@ -134,11 +135,6 @@ class SegmentDock(Dock[SegmentSettings]):
             self._objects.corrector.release()
         if "center" in self.pages.built:
             self.pages["center"].eyedropper.release()
-
-    def set_in_front(self, is_in_front: bool) -> None:
-        super().set_in_front(is_in_front)
-        if self._objects is not None and not is_in_front:
-            self._objects.ruler.put_away()
 
     def _may_draw(self) -> bool:
         """A recipe holds a model but not its examples, so drawing cannot add to it."""

@@ -12,6 +12,7 @@ from napari_colorproc.core.threads import raise_if_cancelled
 from napari_colorproc.plugin.background.removal import remove_layers
 from napari_colorproc.plugin.background.worker import Update, Worker
 from napari_colorproc.plugin.layers.history import ROLE
+from napari_colorproc.plugin.layers.pixel_size import set_pixel_size
 from napari_colorproc.plugin.layers.source import Source, image_key
 from napari_colorproc.plugin.layers.visibility import (
     insert_quietly,
@@ -19,7 +20,7 @@ from napari_colorproc.plugin.layers.visibility import (
     pictures,
     with_its_channels,
 )
-from napari_colorproc.plugin.study.images import set_pixel_size, study_layers
+from napari_colorproc.plugin.study.images import study_layers
 from napari_colorproc.plugin.study.open_study import OpenStudy
 from napari_colorproc.study.image import ImageId
 from napari_colorproc.study.study import Study

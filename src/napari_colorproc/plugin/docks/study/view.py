@@ -141,8 +141,6 @@ class StudyDock(Dock[StudySettings]):
         more.add_fields(StudySettings, order=("List", "The order of the images."))
         self._refits = more.add("refits", None, column())
         self.refit_form: RefitForm | None = None
-        size = Number(Range(0, 1e12, "µm", slider_high=5))
-        more.add("pixel_size", "Pixel size", size, "For every image. 0 leaves each file its own.")
         white = Number(Range(0, 1e12, slider_high=65535))
         more.add(
             "white_level", "All whites", white, "Every image's white level. 0 leaves each its own."
@@ -171,9 +169,9 @@ class StudyDock(Dock[StudySettings]):
 
     def edit(self, fields: Mapping[str, object]) -> None:
         if own := {name: value for name, value in fields.items() if name in Study.model_fields}:
-            unset = {name: None for name in ("pixel_size", "white_level") if own.get(name) == 0}
+            unset = {"white_level": None} if own.get("white_level") == 0 else {}
             self.change(**own | unset)
-            if own.keys() & {"pixel_size", "white_level"} and self.study.shown:
+            if "white_level" in own and self.study.shown:
                 self.showing.unload()
                 self.show_image(self.study.shown)
         else:
@@ -437,7 +435,7 @@ class StudyDock(Dock[StudySettings]):
         self.exclude_button.setChecked(status == "excluded")
         self._show_steps(study)
         self.groups.show_study(study, self.review.results)
-        unset = {"pixel_size": study.pixel_size or 0, "white_level": study.white_level or 0}
+        unset = {"white_level": study.white_level or 0}
         self.more.put({"roi_files": study.roi_files, "result_format": study.result_format} | unset)
 
     def _show_steps(self, study: Study) -> None:
