@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_colorproc as cp
-from tests.examples import arguments, input_for, model, noise, strokes, tissue
+from tests.examples import arguments, input_for, model, noise, pixels_of, strokes, tissue
 
 
 def again(value):
@@ -17,7 +17,7 @@ def again(value):
 def test_a_lazy_result_pickles(name):
     image, function = input_for(name, tissue(40, 48)), getattr(cp, name)
     for options in arguments()[name]:
-        result = function(da.from_array(image, 24), **options)
+        result = pixels_of(function(da.from_array(image, 24), **options))
         twin = again(result)
         assert isinstance(twin, da.Array)
         assert_array_equal(twin, result)

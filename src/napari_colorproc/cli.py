@@ -81,6 +81,7 @@ def _can_open_a_window() -> bool:
 
 @app.command()
 def run(
+    context: typer.Context,
     recipe: Annotated[
         Path, typer.Argument(metavar="RECIPE", help="A recipe saved from a dock, or a study.")
     ],
@@ -94,9 +95,8 @@ def run(
         ),
     ] = None,
     format: Annotated[
-        str | None,
-        typer.Option(help="The results' format: tif (the default), zarr, png, geojson or none."),
-    ] = None,
+        str, typer.Option(help="The results' format: tif, zarr, png, geojson or none.")
+    ] = "tif",
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="How many images to work on at once.")
     ] = None,
@@ -140,10 +140,11 @@ def run(
 
                 if inputs:
                     raise ColorProcError("A study names its own images. Leave out INPUT.")
-                start = Study.load(recipe).run
+                study, source = Study.load(recipe), context.get_parameter_source("format")
+                is_given = source is not None and source.name == "COMMANDLINE"
+                start, format = study.run, format if is_given else study.result_format
             elif inputs or not recipe.expanduser().exists():
                 start = partial(run_batch, recipe, inputs or [])
-                format = "tif" if format is None else format
             else:
                 raise ColorProcError("INPUT is missing. Name files, folders or patterns.")
             report = start(

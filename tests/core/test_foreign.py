@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms
 
 import napari_colorproc as cp
-from tests.examples import arguments, input_for, tissue
+from tests.examples import arguments, input_for, pixels_of, tissue
 
 ORANGE, BLUE = (204, 102, 51), (51, 102, 153)
 PIXELS = np.uint8([[ORANGE] * 3 + [BLUE]] * 5)
@@ -111,11 +111,13 @@ def test_values_under_a_mask_change_no_result(name):
     mask[:9] = True
     function, options = getattr(cp, name), arguments()[name][0]
     first, second = (
-        function(np.ma.MaskedArray(np.where(mask, np.uint8(hidden), image), mask), **options)
+        pixels_of(
+            function(np.ma.MaskedArray(np.where(mask, np.uint8(hidden), image), mask), **options)
+        )
         for hidden in (1, 250)
     )
     assert_array_equal(np.ma.filled(first, 0), np.ma.filled(second, 0))
-    assert first.dtype == function(image, **options).dtype
+    assert first.dtype == pixels_of(function(image, **options)).dtype
 
 
 def test_a_recipe_keeps_the_depth_of_masked_integers():
