@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
@@ -183,6 +184,41 @@ def test_a_recipe_measures_the_image_that_its_labels_were_made_from():
     assert [entry.name for entry in result.objects.classes] == ["Negative", "Brown"]
 
 
+@pytest.mark.parametrize("size", [None, 0.5, 1 / 3])
+def test_a_fitted_diameter_outlasts_a_second_fit(size):
+    first = replace(describe_image(discs([(20, 20)]), None).lazy(), pixel_size=size)
+    other = replace(describe_image(discs([(40, 40)], 20), None).lazy(), pixel_size=size)
+    step = Step.of(cp.find_objects).fit(first)
+    assert step.fitted
+    assert step.fit(other).fitted == step.fitted
+    assert step.apply(other).objects.diameter == cp.find_objects(discs([(20, 20)])).diameter
+    assert Step.of(cp.find_objects, diameter=20).fit(other).fitted == {}
+
+
+def test_a_fitted_diameter_follows_the_pixel_size():
+    raster = describe_image(discs([(20, 20)]), None).lazy()
+    step = Step.of(cp.find_objects).fit(replace(raster, pixel_size=0.5))
+    finer = step.apply(replace(raster, pixel_size=0.25))
+    assert finer.objects.diameter == pytest.approx(40, abs=1)
+
+
+@pytest.mark.parametrize(
+    "stale",
+    [
+        {"action": "remove", "at": (60, 60)},
+        {"action": "classify", "at": (60, 60), "label": 1},
+        {"action": "add", "at": (20, 23)},
+    ],
+)
+def test_corrections_that_no_longer_apply_are_skipped_with_one_warning(stale):
+    mask = discs([(20, 20)])
+    with pytest.warns(cp.ColorProcWarning, match=f'2 correction.*"{stale["action"]}"') as caught:
+        found = cp.find_objects(mask, diameter=20, corrections=[stale, stale])
+    assert len(caught) == 1
+    assert_array_equal(found.labels, mask)
+    assert [row["corrected"] for row in found.table()] == [False]
+
+
 def test_a_class_marked_as_background_is_no_object():
     image, model = stained()
     classes = [LabelClass.numbered(label) for label in (1, 2, 3)]
@@ -200,7 +236,6 @@ def test_corrections_apply_in_order_and_win_over_thresholds():
         {"action": "classify", "at": (60, 20), "label": 1},
         {"action": "add", "at": (60, 100)},
         {"action": "remove", "at": (60, 100)},
-        {"action": "remove", "at": (79, 60)},
     ]
     options = {"classify_by": "area", "thresholds": [100], "corrections": corrections}
     found = cp.find_objects(mask, diameter=20, **options)

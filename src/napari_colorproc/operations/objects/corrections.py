@@ -1,12 +1,13 @@
 """What a person changed by hand, after objects were found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from napari_colorproc.core.threads import warn
 from napari_colorproc.core.values import Value
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.operations.objects.runs import Shapes
@@ -30,6 +31,17 @@ class Correction(Value):
     @property
     def pixel(self) -> tuple[int, ...]:
         return tuple(int((place + 0.5) // 1) for place in self.at)
+
+
+def warn_of_skipped(skipped: Sequence[Correction]) -> None:
+    if skipped:
+        first = skipped[0]
+        cause = "is on an object or a blank pixel" if first.action == "add" else "is on no object"
+        warn(
+            f'{len(skipped)} correction(s) were skipped: "{first.action}" at {first.pixel} {cause}'
+            f"{', and so on' if skipped[1:] else ''}. They may have been made with other "
+            "settings. Check the objects there."
+        )
 
 
 @dataclass(frozen=True)

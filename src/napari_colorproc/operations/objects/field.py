@@ -21,7 +21,7 @@ from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.operations.objects import kernels
 from napari_colorproc.operations.objects.cells import Cells
 from napari_colorproc.operations.objects.classify import Measure, classify, threshold_classes
-from napari_colorproc.operations.objects.corrections import Amendments, Correction
+from napari_colorproc.operations.objects.corrections import Amendments, Correction, warn_of_skipped
 from napari_colorproc.operations.objects.evidence import Source
 from napari_colorproc.operations.objects.measures import roundness
 from napari_colorproc.operations.objects.runs import Shapes
@@ -248,6 +248,7 @@ class ObjectField(HoldsClosures):
 
     def _amend(self, plane: tuple[int, ...]) -> Amendments:
         done, known = Amendments(), [entry.label for entry in self.classes]
+        skipped = []
         for correction in (c for c in self.criteria.corrections if c.pixel[:-2] == plane):
             if correction.action != "remove" and correction.label not in (None, *known):
                 raise ColorProcError(
@@ -255,15 +256,16 @@ class ObjectField(HoldsClosures):
                     f"have the labels {', '.join(map(str, known))}. Remove that correction."
                 )
             point = tuple(slice(index, index + 1) for index in correction.pixel)
-            if correction.action == "add":
-                disc = self._free_disc(point, done)
-                done = done.with_object(disc, correction.label) if len(disc.runs) else done
-                continue
-            for first in done.applied(self._found(point), point).firsts[1:].tolist():
-                if correction.action == "remove":
-                    done = done.without(first)
-                elif correction.label is not None:
-                    done = done.with_class(first, correction.label)
+            under = done.applied(self._found(point), point).firsts[1:].tolist()
+            if correction.action == "add" and not under and self._source.read(point).valid.all():
+                done = done.with_object(self._free_disc(point, done), correction.label)
+            elif correction.action == "remove" and under:
+                done = done.without(under[0])
+            elif correction.action == "classify" and under and correction.label is not None:
+                done = done.with_class(under[0], correction.label)
+            else:
+                skipped.append(correction)
+        warn_of_skipped(skipped)
         return done
 
     def _free_disc(self, point: Window, done: Amendments) -> Shapes:

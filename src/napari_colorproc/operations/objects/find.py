@@ -95,7 +95,8 @@ def find_objects(
     background
         The label, or labels, of what is no object. By default the classes marked as background.
     diameter
-        The width of a typical object, in pixels or such as "8 µm". None estimates it.
+        The width of a typical object, in pixels or such as "8 µm". None estimates it, and a
+        fitted recipe keeps the estimate, in micrometers if the pixel size is known.
     splitting
         How readily touching objects are split. 0 never splits, and above 1 is stronger.
     smoothing
@@ -120,7 +121,8 @@ def find_objects(
     corrections
         Changes by hand, which apply in order after the filters, such as
         ``{"action": "remove", "at": (row, column)}``. The action "add" puts a disc of the typical
-        diameter on free pixels, and "classify" gives the class ``"label"``.
+        diameter on free pixels, and "classify" gives the class ``"label"``. An "add" on an
+        object, or another action on none, is skipped with a warning.
 
     Returns
     -------
@@ -145,7 +147,8 @@ def find_objects(
         source = LabelSource(_labels_on(raster, model), dropped)
 
     size = raster.pixel_size
-    given = None if diameter is None else in_pixels(diameter, size, "diameter")
+    # To a tenth of a pixel, as an estimate is, so that one stored with its unit comes back exactly.
+    given = None if diameter is None else round(in_pixels(diameter, size, "diameter"), 1)
     criteria = Criteria(
         None if min_size is None else in_pixels(min_size, size, "min_size", is_area=True),
         None if max_size is None else in_pixels(max_size, size, "max_size", is_area=True),
@@ -163,10 +166,15 @@ def find_objects(
             ("cells", key, width, splitting), lambda: Cells(source, width, splitting)
         )
 
+    def fitted() -> dict[str, float | str | None]:
+        if diameter is not None or (width := estimate()) is None:
+            return {"diameter": diameter}
+        return {"diameter": width if size is None else f"{width * size:g} µm"}
+
     field = ObjectField(measured.lazy(), source, cells, criteria)
     if raster.delivery is not None:
         return Objects(field, raster.delivery)
-    lazy = replace(field.as_classes(), fitted=lambda: {} if given else {"diameter": estimate()})
+    lazy = replace(field.as_classes(), fitted=fitted)
     return cast(Objects, lazy)  # as in every operation, a Raster gives a Raster
 
 
