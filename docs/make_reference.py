@@ -23,6 +23,7 @@ TOPICS = {
     "Filters": ("operations.filters",),
     "Stains": ("operations.stains",),
     "Measurement": ("operations.measure",),
+    "Figures": ("figure",),
     "Files": ("io",),
     "Recipes, batch runs and studies": ("recipe", "batch", "study"),
     "Errors": ("core",),

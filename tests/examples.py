@@ -6,6 +6,7 @@ import numpy as np
 from skimage import data
 
 import napari_colorproc as cp
+from tests.cards import warm_card
 
 
 @cache
@@ -66,6 +67,7 @@ def arguments():
         ],
         "apply_lut": [{"lut": swap}],
         "balance_inks": [{"cyan": 0.3, "black": -0.2}],
+        "calibrate_colors": [{"correction": warm_card().correction()}],
         "class_probability": [
             {"model": model(), "label": 2, "tolerance": 3},
             {"model": model("learned"), "smoothing": 1},
@@ -88,6 +90,7 @@ def arguments():
             {"model": model(), "background": 1, "diameter": 12, "min_roundness": 0.2},
             {"model": model("learned"), "background": (1, 3)},
         ],
+        "flatten_illumination": [{}, {"background": "dark"}],
         "match_histogram": [
             {"reference": cp.color_distribution(noise((9, 9, 3)))},
             {"reference": cp.color_distribution(noise((9, 9, 3))), "on": "intensity"},
@@ -118,6 +121,7 @@ def arguments():
         "select_ranges": [{"ranges": {"H": (200, 10), "S": (0.05, None)}, "space": "hsv", **tidy}],
         "separate_stains": [{"stains": "H-DAB"}, {}],
         "sharpen": [{"neighbors": 8}, {"on": "intensity"}],
+        "simulate_color_vision": [{"kind": "deutan"}, {"kind": "tritan", "severity": 0.45}],
         "slice_colors": [
             {"model": model("euclidean"), "smoothing": 1.5, "rest": "desaturated"},
             {"model": model("learned")},
@@ -132,7 +136,7 @@ def arguments():
         "threshold_channel": [{"channel": "Cb", "space": "ycbcr", "min_size": 12}],
         "to_gray": [{}, {"method": "lightness"}],
         "vector_median": [{}],
-        "white_balance": [{}, {"method": "max_value"}],
+        "white_balance": [{}, {"method": "max_value"}, {"method": "bright_background"}],
     }
 
 

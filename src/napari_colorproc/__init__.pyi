@@ -2,6 +2,7 @@ from .batch.run import BatchReport as BatchReport
 from .batch.run import run_batch as run_batch
 from .core.errors import ColorProcError as ColorProcError
 from .core.errors import ColorProcWarning as ColorProcWarning
+from .figure.save import save_figure as save_figure
 from .io.images import read_image as read_image
 from .io.luts import read_lut as read_lut
 from .io.luts import write_lut as write_lut
@@ -17,12 +18,18 @@ from .operations.adjust.histograms import Distribution as Distribution
 from .operations.adjust.histograms import color_distribution as color_distribution
 from .operations.adjust.histograms import equalize as equalize
 from .operations.adjust.histograms import match_histogram as match_histogram
+from .operations.adjust.light import fit_illumination as fit_illumination
+from .operations.adjust.light import flatten_illumination as flatten_illumination
 from .operations.adjust.tone import adjust_gamma as adjust_gamma
 from .operations.adjust.tone import adjust_saturation as adjust_saturation
 from .operations.adjust.tone import balance_inks as balance_inks
 from .operations.adjust.tone import complement as complement
 from .operations.adjust.tone import rotate_hue as rotate_hue
 from .operations.adjust.tone import scale_intensity as scale_intensity
+from .operations.cards.calibrate import calibrate_colors as calibrate_colors
+from .operations.cards.card import ColorCard as ColorCard
+from .operations.cards.card import find_color_card as find_color_card
+from .operations.adjust.vision import simulate_color_vision as simulate_color_vision
 from .operations.convert import convert as convert
 from .operations.convert import desaturate as desaturate
 from .operations.convert import take_channel as take_channel

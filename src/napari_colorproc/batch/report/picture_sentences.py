@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from napari_colorproc.batch.report.selection_sentences import channel_name
 from napari_colorproc.batch.report.settings import Settings, in_words, listed
+from napari_colorproc.operations.cards.published import PITCHES
 
 _ERROR_MAP = ", and each pixel's error was mapped as CIEDE2000"
 
@@ -38,6 +39,7 @@ def _noise(s: Settings) -> str:
 def _white_balance(s: Settings) -> str:
     gains = s.fitting("gains", "RGB gains")
     methods = {
+        "bright_background": "the bright background",
         "gray_world": "the mean color (gray world)",
         "max_value": "the brightest values",
         "white_patch": "a marked patch",
@@ -46,6 +48,40 @@ def _white_balance(s: Settings) -> str:
     s.skip("patch")
     fit = f", taking {neutral} as neutral" if s.is_open("gains") else ""
     return f"White balance was corrected with {gains}{fit}"
+
+
+def _even_light(s: Settings) -> str:
+    blank, kind = s["blank"], s["background"]
+    background = "background" if kind == "auto" else f"{kind} background"
+    if blank is None:
+        field = f"a smooth field fitted to each image's own {background}"
+    elif s.was_fitted("blank"):
+        field = f"a smooth field fitted to the {background} of one image and kept for all"
+    elif blank.frames > 1:
+        field = f"a smooth field fitted to the common background of {blank.frames} frames"
+    else:
+        field = "the field of one reference frame, reduced to a coarse grid"
+    dark = "" if s["dark"] is None else ", after a dark frame was subtracted from both"
+    return f"Uneven illumination was corrected by dividing each channel by {field}{dark}"
+
+
+def _color_card(s: Settings) -> str:
+    s.skip("card", "correction", "reference", "card_size", "pitch", "hide_card", "margin")
+    how = "Colors were corrected by a root-polynomial fit in sRGB"
+    if s["card"] is None and s["correction"] is not None:
+        return f"{how} to a 24-patch ColorChecker in a separate photograph"
+    aim = "those of the card in a reference photograph"
+    if isinstance(edition := s["reference"], str):
+        aim = f"X-Rite's values for cards made {edition.split('_')[0]} November 2014"
+    text = (
+        f"{how} that took the colors of a 24-patch ColorChecker, located in each image, to {aim}. "
+        "Clipped and covered patches were not used"
+    )
+    if s["hide_card"] is not False:
+        text += ", and the card was excluded from measurements"
+    if pitch := s["pitch"] or PITCHES.get(s["card_size"]):
+        text += f". The pixel size was taken from the card's patch pitch of {pitch:g} mm"
+    return text
 
 
 def _gray(s: Settings) -> str:
@@ -164,6 +200,7 @@ SENTENCES: dict[str, Callable[[Settings], str]] = {
     "apply_curves": _curves,
     "apply_lut": lambda s: f"Colors were mapped through the lookup table {s('lut')}",
     "balance_inks": _inks,
+    "calibrate_colors": _color_card,
     "color_gradient": _gradient,
     "color_labels": lambda s: "Each class was painted in a color of its own",
     "complement": lambda s: f"Colors were replaced by their complements in {s['space'].upper()}",
@@ -179,6 +216,7 @@ SENTENCES: dict[str, Callable[[Settings], str]] = {
     "equalize": lambda s: (
         f"The intensity histogram was equalized at constant hue, with a curve {_origin(s, 'curve')}"
     ),
+    "flatten_illumination": _even_light,
     "match_histogram": _match,
     "pseudocolor": lambda s: f"Values {_span(s)} were colored by the lookup table {s('lut')}",
     "quantize": _quantize,
@@ -186,6 +224,10 @@ SENTENCES: dict[str, Callable[[Settings], str]] = {
     "scale_intensity": lambda s: f"Intensity was multiplied by {s('factor')}",
     "sharpen": lambda s: _filtered(
         s, f"sharpened by subtracting {s('amount')} times its {s('neighbors')}-neighbor Laplacian"
+    ),
+    "simulate_color_vision": lambda s: (
+        f"Colors were shown as seen with a {s['kind']} color vision deficiency of severity "
+        f"{s('severity')}, by the model of Machado et al. (2009) in linear sRGB"
     ),
     "slice_intensity": _bands,
     "smooth": _smooth,

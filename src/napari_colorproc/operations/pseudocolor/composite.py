@@ -1,9 +1,10 @@
 """False-color composites of bands."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from napari_colorproc.core import planes
 from napari_colorproc.core.colors import Color
@@ -25,6 +26,18 @@ from napari_colorproc.operations.pseudocolor.limits import (
 )
 
 TINTS = ((1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (0, 1, 1), (1, 1, 0), (1, 1, 1))
+GREEN_MAGENTA = ((0, 1, 0), (1, 0, 1))
+
+
+def _named_tints(tints: object) -> object:
+    return GREEN_MAGENTA if isinstance(tints, str) and tints == "green_magenta" else tints
+
+
+Tints: TypeAlias = Annotated[Sequence[Color] | None, BeforeValidator(_named_tints)]
+
+
+def tints_for(tints: Tints, count: int) -> Array:
+    return np.resize(TINTS, (count, 3)) if tints is None else np.array(tints)
 
 
 @operation
@@ -32,7 +45,7 @@ def composite(
     image: ImageLike,
     bands: Sequence[int] | None = None,
     *,
-    tints: Sequence[Color] | None = None,
+    tints: Tints = None,
     limits: Annotated[Sequence[Span | None] | None, StoredUnits()] = None,
     percentiles: Percentiles = (2.0, 98.0),
     gamma: Gamma = 1.0,
@@ -50,6 +63,7 @@ def composite(
         The channels to show, by their index from 0. By default the first three.
     tints
         A color for each band. By default red, green, blue, magenta, cyan, yellow and white.
+        "green_magenta" is for two bands: unlike red and green, nearly every eye tells them apart.
     limits
         The stored values of black and of full tint, for each band. A band with None is
         stretched to the percentiles.
@@ -62,7 +76,7 @@ def composite(
     raster = as_raster(image, "bands", white_level, channel_axis, within)
     wanted = range(min(3, raster.channels)) if bands is None else bands
     shown = [find_channel(raster.named_channels(), band, "bands") for band in wanted]
-    colors = np.resize(TINTS, (len(shown), 3)) if tints is None else np.array(tints)
+    colors = tints_for(tints, len(shown))
     given = [None] * len(shown) if limits is None else limits
     if not 0 < len(shown) == len(colors) == len(given):
         raise ColorProcError(

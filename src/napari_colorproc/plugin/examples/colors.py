@@ -7,20 +7,14 @@ import numpy as np
 from napari_colorproc.core import windows
 from napari_colorproc.core.colors import parse_color
 from napari_colorproc.core.windows import Array
+from napari_colorproc.operations.adjust.vision import vision_matrix
 from napari_colorproc.plugin.layers.source import Source
 
 PALETTE = (
     *("#ffe100", "#00b4ff", "#ff3fd2", "#ff7a00", "#00f5c8"),
     *("#3d3dff", "#ffffff", "#d7191c", "#b9a2ff", "#009e73"),
 )
-# Full protanopia and deuteranopia in linear RGB (Machado, Oliveira and Fernandes, 2009).
-_EYES = np.array(
-    [
-        np.eye(3),
-        [(0.152, 1.053, -0.205), (0.115, 0.786, 0.099), (-0.004, -0.048, 1.052)],
-        [(0.367, 0.861, -0.228), (0.280, 0.673, 0.047), (-0.012, 0.043, 0.969)],
-    ]
-)
+_EYES = np.array([np.eye(3), vision_matrix("protan"), vision_matrix("deutan")])
 _OPACITY = 0.4
 _PREFERENCE = 1.0
 """Each place further down the palette costs so much ΔE."""

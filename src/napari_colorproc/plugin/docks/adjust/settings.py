@@ -16,6 +16,7 @@ from napari_colorproc.operations.adjust.curves import IDENTITY, MASTER, Curve, a
 from napari_colorproc.operations.adjust.histograms import color_distribution
 from napari_colorproc.operations.features import Features
 from napari_colorproc.operations.pseudocolor.lut import HueLut, Lut
+from napari_colorproc.plugin.docks.adjust.light_settings import LightFigures, LightSettings
 from napari_colorproc.plugin.docks.frame.operation_settings import Offer, OperationSettings
 from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, Settings
 from napari_colorproc.plugin.layers.plan import Plan
@@ -75,7 +76,8 @@ class AdjustSettings(OperationSettings):
     """`patch` is for white balance, and `other` is the image whose histogram is matched."""
 
     offers: ClassVar[Mapping[str, Offer]] = {
-        "white_balance": Offer("White balance", "balanced"),
+        "white_balance": Offer("White balance", "balanced", {"method": "bright_background"}),
+        "flatten_illumination": Offer("Even light", "even"),
         "apply_curves": Offer("Curves", "curves"),
         "equalize": Offer("Equalize", "equalized"),
         "scale_intensity": Offer("Intensity", "scaled"),
@@ -86,11 +88,13 @@ class AdjustSettings(OperationSettings):
         "complement": Offer("Complement", "complement"),
         "balance_inks": Offer("CMYK balance", "inks"),
         "match_histogram": Offer("Match histogram", "matched"),
+        "simulate_color_vision": Offer("Color blindness", "as seen", {"kind": "deutan"}),
     }
     page: str = "white_balance"
     patch: RoiChoice | None = None
     other: str | None = None
     curves: CurveSettings = CurveSettings()
+    light: LightSettings = LightSettings()
 
     def edited(self, **fields: object) -> Self:
         is_other_balance = self.page == "white_balance" and fields.keys() & {"method", "patch"}
@@ -102,6 +106,8 @@ class AdjustSettings(OperationSettings):
 
     def plan(self, inputs: Inputs) -> Plan:
         options, name = self.current_options(), self.offers[self.page].result
+        if self.page == "flatten_illumination":
+            return Plan([self.light.step(inputs)], name)
         if self.page == "apply_curves":
             return Plan([self.curves.step()], name, "Drag the curve, then click Apply.")
         if self.page == "white_balance":
@@ -115,7 +121,9 @@ class AdjustSettings(OperationSettings):
             raise NotYet("Choose the reference image.")
         return super().plan(inputs)
 
-    def figures(self, outcome: Outcome) -> CurveFigures | str | None:
+    def figures(self, outcome: Outcome) -> object:
+        if self.page == "flatten_illumination":
+            return LightFigures.of(outcome.steps[0])
         if self.page == "white_balance":
             return "Gains: R {:.3f}, G {:.3f}, B {:.3f}".format(
                 *outcome.steps[0].arguments["gains"]
@@ -123,6 +131,8 @@ class AdjustSettings(OperationSettings):
         return self.curves.figures(outcome.inputs.raster) if self.page == "apply_curves" else None
 
     def restored(self, step: Step, source: Source) -> Self:
+        if step.operation == "flatten_illumination":
+            return self.changed(page=step.operation, light=self.light.restored(step))
         if step.operation != "apply_curves":
             return super().restored(step, source).changed(other=None)
         space, given = step.parameters["space"], step.arguments["curves"].items()

@@ -15,7 +15,7 @@ from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.threads import Watcher, current_watcher
 from napari_colorproc.io.saving import save_raster
 from napari_colorproc.plugin.background.worker import Job, Update
-from napari_colorproc.plugin.docks.frame import previews, recipes
+from napari_colorproc.plugin.docks.frame import figure, previews, recipes
 from napari_colorproc.plugin.docks.frame.image_panel import ImagePanel
 from napari_colorproc.plugin.docks.frame.preview import Preview
 from napari_colorproc.plugin.docks.frame.registry import open_panels
@@ -82,6 +82,8 @@ class Dock(ImagePanel[D]):
             self.roi_picker("The whole image", "ROI"),
             "Work only inside these shapes or labels.",
         )
+        eyes = "Show the preview as a color-blind reader sees it. The result does not change."
+        self.more.add_fields(StepSettings, seen_with=("Seen with", eyes))
         peek, look_again = partial(self.preview.peek, True), partial(self.preview.peek, False)
         self.original_button = button("Original", "Hold this, or H, to see the image alone.")
         self.original_button.pressed.connect(peek)
@@ -118,7 +120,10 @@ class Dock(ImagePanel[D]):
         """On the worker's thread, while the user has yet to act: compile what will be needed."""
 
     def file_actions(self) -> Actions:
-        return [("Save result…", self._ask_to_save)]
+        return [
+            ("Save result…", self._ask_to_save),
+            ("Save figure…", partial(figure.ask_to_save, self)),
+        ]
 
     def recipe_actions(self) -> Actions:
         return [
@@ -185,7 +190,7 @@ class Dock(ImagePanel[D]):
         self.set_settings(self.settings.restored(step, self.picker.source()).changed(loaded=loaded))
 
     def after_edit(self, settings: D, fields: Mapping[str, object]) -> D:
-        is_only_looks = all(name.startswith(("overlay.", "limit")) for name in fields)
+        is_only_looks = all(name.startswith(("overlay.", "limit", "seen_with")) for name in fields)
         return settings if is_only_looks else settings.changed(loaded=None)
 
     def _ask_to_save(self) -> None:

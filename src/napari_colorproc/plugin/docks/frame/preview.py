@@ -8,16 +8,15 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from napari_colorproc.core.colors import parse_color
 from napari_colorproc.core.legend import Channel, LabelClass
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.windows import Array
+from napari_colorproc.figure.colors import channel_colors, is_edge
 from napari_colorproc.operations.pseudocolor.mapping import pseudocolor
 from napari_colorproc.plugin.background.removal import remove_layers
 from napari_colorproc.plugin.docks.frame.settings import Overlay
 from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.layers.history import ROLE
-from napari_colorproc.plugin.layers.objects import is_edge
 from napari_colorproc.plugin.layers.results import is_palette, labels_look
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.view import Part
@@ -39,11 +38,13 @@ class Frame:
     look: Keywords
     downsample: float = 1
     is_outlined: bool = False
+    is_blended: bool = False
+    """Whether it is a picture into which an overlay was mixed."""
 
     @property
     def is_overlay(self) -> bool:
         """Whether it is classes, through which the image shows."""
-        return self.classes is not None and not is_palette(self.classes)
+        return self.is_blended or (self.classes is not None and not is_palette(self.classes))
 
     def overlaid(self, overlay: Overlay, zoom: int) -> "Frame":
         """`zoom` is the view's. Outlines are kept about as wide as a pixel of the screen."""
@@ -90,11 +91,6 @@ def _over_checks(pixels: Array, white: float) -> Array:
     rows, columns = np.ogrid[: pixels.shape[-3], : pixels.shape[-2]]
     checks = (white * (0.15 + 0.1 * ((rows // 8 + columns // 8) % 2))).astype(pixels.dtype)
     return np.where(pixels[..., 3:], pixels[..., :3], checks[..., None])
-
-
-def channel_colors(channel: Channel, count: int = 256) -> Array:
-    colors, places = np.array(list(map(parse_color, channel.colors))), np.linspace(0, 1, count)
-    return np.column_stack([np.interp(places, channel.stops, column) for column in colors.T])
 
 
 def _colored(values: Array, channel: Channel) -> Array:

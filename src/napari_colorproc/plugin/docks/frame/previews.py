@@ -9,6 +9,7 @@ from napari_colorproc.core.raster import Raster
 from napari_colorproc.plugin.background.worker import pause
 from napari_colorproc.plugin.docks.frame.preview import Frame
 from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, StepSettings
+from napari_colorproc.plugin.docks.frame.vision import seen_with
 from napari_colorproc.plugin.layers.objects import SeenObjects, window_for_objects
 from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.roi import NotYet
@@ -46,6 +47,7 @@ def of_pixels(
         pause(0 if pixels is None else _IDLE)
         pixels = windows.read(shown.levels[part[0]], part[1])
         frame = Frame.of(source, shown, part, pixels).overlaid(settings.overlay, view.zoom)
+        frame = seen_with(settings.seen_with, frame, source, raster, part)
         yield Shown(frame, figures, is_whole=part == (0, view.plane) and not frame.is_outlined)
     if plan.needs_summary:
         pause(_IDLE / 4)
@@ -62,4 +64,6 @@ def of_objects(
     seen = SeenObjects.of(result.objects, window_for_objects(view, result.objects))
     frame = Frame.of(inputs.source, result, (0, seen.window), seen.outlines(view.zoom))
     figures = settings.figures(Outcome(inputs, plan.steps, objects=seen))
-    yield Shown(replace(frame, look={"opacity": 1}), figures, seen.scope, objects=seen)
+    frame = replace(frame, look={"opacity": 1})
+    frame = seen_with(settings.seen_with, frame, inputs.source, inputs.raster, (0, seen.window))
+    yield Shown(frame, figures, seen.scope, objects=seen)

@@ -9,6 +9,7 @@ from napari_colorproc.core.legend import Channel
 from napari_colorproc.core.parameters import Range, titled
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.values import Value
+from napari_colorproc.operations.adjust.vision import KINDS
 from napari_colorproc.operations.convert import take_channel
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.plugin.examples.training import Training
@@ -91,6 +92,8 @@ class StepSettings(Settings):
 
     limit: RoiChoice | None = None
     overlay: Overlay = Overlay()
+    seen_with: Annotated[str, titled(normal="Normal vision", **KINDS)] = "normal"
+    """For the preview alone."""
     loaded: Step | None = None
     """A step from a recipe. It keeps its fitted values until a setting is changed."""
 

@@ -9,6 +9,7 @@ from napari_colorproc.operations.pseudocolor.composite import TINTS, composite
 from napari_colorproc.operations.pseudocolor.lut import Lut, colors_from, lut_names
 from napari_colorproc.plugin.docks.pseudocolor.settings import (
     BandFigures,
+    Composite,
     PseudocolorSettings,
     Tinted,
 )
@@ -114,11 +115,10 @@ class CompositeForm(Form):
     def __init__(self) -> None:
         super().__init__("composite")
         self._list = self.add("list", None, column())
-        self.add(
-            "add",
-            None,
-            button("Add a band", "Show one more band, in its own tint.", self._add_next),
-        )
+        more = button("Add a band", "Show one more band, in its own tint.", self._add_next)
+        tooltip = "For the first two bands. Unlike red and green, nearly all eyes tell them apart."
+        self.green_magenta = button("Green and magenta", tooltip, self._retint)
+        self.add("add", None, row(more, self.green_magenta))
         self.add_parameters(composite, "percentiles", "gamma")
         self.bands: list[_BandRow] = []
         self.names: dict[int, str] = {}
@@ -146,6 +146,9 @@ class CompositeForm(Form):
         bands, index = list(self._shown), self.bands.index(self.sender())
         bands[index : index + 1] = [bands[index].changed(**fields)] if fields else []
         self.edit(bands=bands)
+
+    def _retint(self) -> None:
+        self.edit(bands=Composite(bands=tuple(self._shown)).in_green_and_magenta())
 
     def _add_next(self) -> None:
         free = next((band for band in self.names if band not in [b.band for b in self._shown]), 0)

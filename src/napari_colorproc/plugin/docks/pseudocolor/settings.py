@@ -14,7 +14,8 @@ from napari_colorproc.operations.convert import take_channel, to_gray
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.measure.plane import channel_histograms
 from napari_colorproc.operations.pseudocolor.bands import band_classes, slice_intensity
-from napari_colorproc.operations.pseudocolor.composite import TINTS, composite
+from napari_colorproc.operations.pseudocolor.composite import GREEN_MAGENTA, TINTS, composite
+from napari_colorproc.operations.pseudocolor.lightness import lightness_caution
 from napari_colorproc.operations.pseudocolor.lut import HueLut, Lut, SineLut, lut_names, named_lut
 from napari_colorproc.operations.pseudocolor.mapping import apply_lut, pseudocolor
 from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, Settings, StepSettings
@@ -37,6 +38,7 @@ class RampFigures:
     colors: Array
     limits: Sequence[float]
     names: Mapping[str, str] | None
+    caution: str = ""
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,12 @@ class Composite(Settings):
         if "percentiles" in fields:
             fields["bands"] = [band.changed(limits=None) for band in self.bands]
         return self.changed(**fields)
+
+    def in_green_and_magenta(self) -> tuple[Tinted, ...]:
+        """The bands, with those tints for the first two. One that is green stays so."""
+        is_second_green = len(self.bands) > 1 and tuple(self.bands[1].tint) == GREEN_MAGENTA[0]
+        pairs = zip(self.bands, GREEN_MAGENTA[:: -1 if is_second_green else 1], strict=False)
+        return (*(band.changed(tint=tint) for band, tint in pairs), *self.bands[2:])
 
     def step(self) -> Step:
         bands, tints, limits = (
@@ -205,7 +213,9 @@ class PseudocolorSettings(StepSettings):
         )
         if last.operation == "pseudocolor":
             names = None if summary is None else lut_names()
-            return RampFigures(shown_colors(options), options["limits"] or (0, gray.white), names)
+            caution = lightness_caution(shown_colors(options | {"gamma": 1}))
+            limits = options["limits"] or (0, gray.white)
+            return RampFigures(shown_colors(options), limits, names, caution)
         lut_names()  # so that the GUI thread finds them ready
         cuts, shares = options["thresholds"], {}
         classes = band_classes(cuts, options["lut"])

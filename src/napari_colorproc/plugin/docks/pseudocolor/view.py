@@ -18,7 +18,7 @@ from napari_colorproc.plugin.docks.pseudocolor.settings import (
 )
 from napari_colorproc.plugin.docks.pseudocolor.tables import LENGTHS, HueForm, MapForm, SineForm
 from napari_colorproc.plugin.layers.colormaps import shown_colors
-from napari_colorproc.plugin.widgets.basics import LUT_KINDS, ColorBar
+from napari_colorproc.plugin.widgets.basics import LUT_KINDS, ColorBar, Text
 from napari_colorproc.plugin.widgets.fields import ANY_NUMBER, Choose, Number, Numbers
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.pages import Pages
@@ -46,6 +46,7 @@ class PseudocolorDock(Dock[PseudocolorSettings]):
         self.bar = form.add(
             "bar", None, ColorBar("The colors, from the low limit to the high one.")
         )
+        self.caution = form.add("caution", None, Text(small=True))
         form.add_fields(
             PseudocolorSettings,
             limits_from=("Limits from", "What sets the values at the two ends."),
@@ -110,6 +111,7 @@ class PseudocolorDock(Dock[PseudocolorSettings]):
     def show_figures(
         self, figures: RampFigures | BandFigures | list[tuple[float, float]] | None
     ) -> None:
+        self.caution.say(figures.caution if isinstance(figures, RampFigures) else "", problem=True)
         if isinstance(figures, RampFigures):
             self.bar.set_colors(figures.colors)
             if self.settings.limits_from != "values":  # typing then goes on from these

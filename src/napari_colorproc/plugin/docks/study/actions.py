@@ -17,6 +17,7 @@ from napari_colorproc.plugin.background.worker import Job, Update
 from napari_colorproc.plugin.docks.frame.dock import Actions
 from napari_colorproc.plugin.docks.frame.recipes import RECIPE_KIND
 from napari_colorproc.plugin.docks.study import files
+from napari_colorproc.plugin.docks.study.figures import figure_actions
 from napari_colorproc.plugin.layers.roi import NotYet
 from napari_colorproc.plugin.study.draft import Draft
 from napari_colorproc.plugin.study.recovery import earlier_work
@@ -58,7 +59,7 @@ def results_menu(dock: "StudyDock") -> Actions:
         for title, name in places.items()
         if out is not None and (out / name).exists()
     ]
-    return [*actions, ("Choose the folder…", partial(_ask_for_out, dock))]
+    return [*actions, *figure_actions(dock), ("Choose the folder…", partial(_ask_for_out, dock))]
 
 
 def _tried(dock: "StudyDock", path: str | None, action: Callable[[Path], object]) -> None:

@@ -69,6 +69,11 @@ class GroupsView(Form):
         self.show_rows(by=len(kept) > 1, number=self.number.titles, plot=self.number.titles)
         self._draw()
 
+    @property
+    def results(self) -> Sequence[ImageResult]:
+        """Those that are plotted, each in its group."""
+        return self._results
+
     def _tell_grouping(self) -> None:
         self.grouping_chosen.emit(self.grouping.value)
 
