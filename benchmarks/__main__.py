@@ -6,7 +6,19 @@ import warnings
 
 from benchmarks.tools import hardware, processor_ticks
 
-PARTS = ("accuracy", "learning", "review", "objects", "speed", "palettes", "interface", "slides")
+PARTS = (
+    "accuracy",
+    "learning",
+    "review",
+    "figures",
+    "objects",
+    "cards",
+    "light",
+    "speed",
+    "palettes",
+    "interface",
+    "slides",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -90,7 +90,7 @@ def arguments():
             {"model": model(), "background": 1, "diameter": 12, "min_roundness": 0.2},
             {"model": model("learned"), "background": (1, 3)},
         ],
-        "flatten_illumination": [{}, {"background": "dark"}],
+        "flatten_illumination": [{}],
         "match_histogram": [
             {"reference": cp.color_distribution(noise((9, 9, 3)))},
             {"reference": cp.color_distribution(noise((9, 9, 3))), "on": "intensity"},

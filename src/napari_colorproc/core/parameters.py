@@ -57,6 +57,10 @@ class Help:
     text: str
 
 
+class PerImage:
+    """Marks a parameter whose fitted value holds for one image only, so that steps refit it."""
+
+
 class StoredUnits:
     """Marks a parameter whose numbers are pixel values, and so mean little at another depth."""
 

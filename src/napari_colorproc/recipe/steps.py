@@ -11,7 +11,7 @@ from napari_colorproc.core.areas import Area, Intersection, MaskArea
 from napari_colorproc.core.declare import Declaration
 from napari_colorproc.core.errors import ColorProcError, describe, describe_unknown
 from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.parameters import StoredUnits
+from napari_colorproc.core.parameters import PerImage, StoredUnits
 from napari_colorproc.core.raster import Raster, stack
 from napari_colorproc.core.values import Value
 from napari_colorproc.operations.registry import find_operation
@@ -111,11 +111,14 @@ class Step(Value):
         return replace(result, legend=lambda: self.classes) if self.classes else result
 
     def fit(self, raster: Raster) -> "Step":
-        """This step with all that it leaves open fitted to an image, and kept."""
+        """This step with all that it leaves open fitted to an image, and kept unless `PerImage`."""
         found = self.apply(raster).fitted()
         found = _as_json(find_operation(self.operation), found)
         fitted = {name: value for name, value in found.items() if value != self.parameters[name]}
-        step = self.changed(fitted=fitted, refit=False)
+        options = find_operation(self.operation).options
+        is_kept = bool(self.fitted) and not self.refit
+        refit = not is_kept and any(options[name].marker(PerImage) for name in fitted)
+        step = self.changed(fitted=fitted, refit=refit)
         return step.changed(white_level=raster.white_level if step._is_in_stored_units() else None)
 
     def _is_in_stored_units(self) -> bool:

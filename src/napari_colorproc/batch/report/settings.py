@@ -43,6 +43,8 @@ def in_words(value: object) -> str:
         case Curve() if len(value.points) <= _MOST_LISTED:
             kind = "clamped spline" if value.clamped else "natural spline"
             points = listed(map(in_words, value.points))
+            if value.monotone:
+                return f"a monotone cubic (PCHIP) through {points}"
             return f"{f'a {kind}' if value.spline else 'straight lines'} through {points}"
         case Stains():
             pairs = zip(value.names, value.vectors, strict=True)

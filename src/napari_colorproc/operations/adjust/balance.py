@@ -28,9 +28,15 @@ _Gain: TypeAlias = Annotated[float, Range(0, 1e9)]
 BalanceMethod: TypeAlias = Annotated[
     str,
     titled(
-        gray_world="Gray world", max_value="Maximum value", white_patch="Drawn white or gray patch"
+        bright_background="Bright background",
+        gray_world="Gray world",
+        max_value="Maximum value",
+        white_patch="Drawn white or gray patch",
     ),
-    Help("What is taken to be neutral: the mean color, the brightest values, or a patch."),
+    Help(
+        "What is taken to be neutral: the bright background, the mean color, the brightest "
+        "values, or a patch."
+    ),
 ]
 Patch: TypeAlias = Annotated[
     Place, Help('A mask or `Region` that is white or gray, for "white_patch".')
@@ -39,6 +45,11 @@ Patch: TypeAlias = Annotated[
 _TOLERATED_CLIPPING = 0.02
 _STRONGEST_CAST = 8
 """The ratio between channels past which a patch is more likely colored than badly lit."""
+_STRONGEST_BACKGROUND_CAST = 2
+_NEARLY_CLIPPED = 0.995
+_BLOWN_BACKGROUND = 0.15
+"""The share of pure white pixels past which they are the background, and not highlights."""
+_BACKGROUND_RANKS = (0.96, 0.99)
 
 
 @declared
@@ -64,6 +75,8 @@ def fit_white_balance(
         _warn_if_clipped(raster)
     if method == "max_value" and patch is None:
         levels, target = _bright_levels(sample(raster, 1 << 22).astype(np.float64).T)
+    elif method == "bright_background" and patch is None:
+        levels, target = _background_levels(sample(raster, 1 << 18).astype(np.float64), raster)
     else:
         levels = raster.remember("means", partial(_means, raster))
         target = float(levels @ BT601)
@@ -94,6 +107,31 @@ def _bright_levels(channels: Array) -> tuple[Array, float]:
     return np.partition(channels, -rank, axis=1)[:, -rank], least
 
 
+def _background_levels(pixels: Array, raster: Raster) -> tuple[Array, float]:
+    """The median color of the brightest wide part, and the gray that it is to become."""
+    # White is bright in its weakest channel too, which a vivid color is not.
+    lit = pixels.max(axis=0) > 0
+    whiteness = pixels[:, lit].min(axis=1) if lit.any() else pixels[:, 0]
+    # Glints and labels are small, or clipped in every channel, where no color is left.
+    top = np.inf if pixels.max() > raster.white else _NEARLY_CLIPPED * raster.white
+    is_blown = whiteness >= top
+    if is_blown.mean() > _BLOWN_BACKGROUND:
+        warn("The background is clipped to white and shows no cast, so the gains stay 1.")
+        return np.ones(3), 1.0
+    pixels, whiteness = pixels[~is_blown], whiteness[~is_blown]
+    low, high = np.quantile(whiteness, _BACKGROUND_RANKS, method="nearest")
+    bright = pixels[(whiteness >= low) & (whiteness <= high)]
+    levels = np.median(bright, axis=0)
+    if (levels >= top).any():
+        warn("The background is clipped in some channel, so part of the cast may remain.")
+    if levels.max() > _STRONGEST_BACKGROUND_CAST * levels.min() > 0:
+        warn("The brightest part is strongly colored. If it is not white, draw a patch instead.")
+    elif levels.max() < 0.25 * pixels.max():
+        warn("The image has no bright background. Draw a white or gray patch instead.")
+    # A channel that is lowered would tint what is clipped, and one that is raised may clip.
+    return levels, float(levels.max() if is_blown.any() else levels @ BT601)
+
+
 def _warn_if_clipped(patch: Raster) -> None:
     try:
         pixels = sample(patch)
@@ -120,8 +158,8 @@ def white_balance(
 ) -> ImageLike:
     """Remove a color cast by scaling the stored red, green and blue.
 
-    Gray world misleads on an image that one color fills, such as stained tissue: there, mark
-    a patch of empty glass.
+    Gray world misleads on an image that one color fills, such as stained tissue: there, use
+    "bright_background", or mark a patch of empty glass.
 
     Parameters
     ----------

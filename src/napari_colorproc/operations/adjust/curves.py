@@ -42,11 +42,17 @@ class Curve(Value):
         Join the points by a natural cubic spline, and not by lines.
     clamped : bool
         Give the spline a slope of 0 at both ends.
+    monotone : bool
+        Join the points smoothly, but never overshoot them (PCHIP), so that a curve through
+        rising points never falls. It takes the place of `spline` and `clamped`.
     """
+
+    omitted_if_default = ("monotone",)
 
     points: Floats
     spline: bool = False
     clamped: bool = False
+    monotone: bool = False
 
     @field_validator("points")
     @classmethod
@@ -66,19 +72,22 @@ class Curve(Value):
     def __call__(self, values: Any) -> Array:
         """The outputs for some inputs."""
         inputs, outputs = self.points.T
-        if not self.spline or len(inputs) < 2:
+        if not (self.spline or self.monotone) or len(inputs) < 2:
             return np.asarray(np.interp(values, inputs, outputs))
-        from scipy.interpolate import CubicSpline
+        from scipy.interpolate import CubicSpline, PchipInterpolator
 
-        spline = CubicSpline(inputs, outputs, bc_type="clamped" if self.clamped else "natural")
+        if self.monotone:
+            spline = PchipInterpolator(inputs, outputs)
+        else:
+            spline = CubicSpline(inputs, outputs, bc_type="clamped" if self.clamped else "natural")
         return np.asarray(np.clip(spline(np.clip(values, inputs[0], inputs[-1])), 0, 1))
 
 
 IDENTITY = Curve(points=[(0, 0), (1, 1)])
 PRESETS = {
-    "Flat image": Curve(points=[(0, 0), (0.25, 0.15), (0.75, 0.85), (1, 1)], spline=True),
-    "Light image": Curve(points=[(x, x**2) for x in (0, 0.25, 0.5, 0.75, 1)], spline=True),
-    "Dark image": Curve(points=[(x, x**0.6) for x in (0, 0.1, 0.3, 0.6, 1)], spline=True),
+    "Flat image": Curve(points=[(0, 0), (0.25, 0.15), (0.75, 0.85), (1, 1)], monotone=True),
+    "Light image": Curve(points=[(x, x**2) for x in (0, 0.25, 0.5, 0.75, 1)], monotone=True),
+    "Dark image": Curve(points=[(x, x**0.6) for x in (0, 0.1, 0.3, 0.6, 1)], monotone=True),
     "Negative": Curve(points=[(0, 1), (1, 0)]),
 }
 

@@ -19,7 +19,12 @@ from napari_colorproc.plugin.widgets.fields import Check, Choose, Numbers
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.spaces import SPACES
 
-_JOINS = {"lines": "Lines", "spline": "Spline", "clamped": "Spline, clamped ends"}
+_JOINS = {
+    "monotone": "Smooth, no overshoot",
+    "lines": "Lines",
+    "spline": "Spline",
+    "clamped": "Spline, clamped ends",
+}
 
 
 class CurvesForm(Form):
@@ -38,11 +43,13 @@ class CurvesForm(Form):
         ]
         for index, wedge in enumerate(self.wedges):
             self.add(f"wedge {index}", None, wedge)
-        self.point, self.join = Numbers(Range(0, 1, step=0.01), (0, 0)), Choose(_JOINS, "spline")
+        self.point, self.join = Numbers(Range(0, 1, step=0.01), (0, 0)), Choose(_JOINS, "monotone")
         self.add(
             "point", "In, out", row(self.point), "The yellow point's input and output, 0 to 1."
         )
-        self.add("join", "Join by", row(self.join), "Clamped ends are level.")
+        self.add(
+            "join", "Join by", row(self.join), "A spline may overshoot. Clamped ends are level."
+        )
         self.presets = menu_button("Presets", "Load a curve into the editor.", self.preset_actions)
         reset = button("Reset", "Straighten this curve.", partial(self.load, IDENTITY))
         self.add(
@@ -78,11 +85,7 @@ class CurvesForm(Form):
 
     def load(self, curve: Curve, *, as_it_is: bool = True) -> None:
         if not as_it_is or len(curve.points) == 2:
-            curve = Curve(
-                points=curve.points,
-                spline=self.join.value != "lines",
-                clamped=self.join.value == "clamped" and curve is not IDENTITY,
-            )
+            curve = self._joined(curve)
         self.edit(curves=self._settings.curves | {self._settings.component: curve})
 
     def reset_all(self) -> None:
@@ -93,10 +96,10 @@ class CurvesForm(Form):
         names = [channel.name for channel in SPACES[own.space].channels]
         self.component.offer({MASTER: "Master"} | {name: name for name in names})
         self.put(dict(own))
-        straight = Curve(points=IDENTITY.points, spline=self.join.value != "lines")
-        curve = own.curves.get(own.component, straight)
+        curve = own.curves.get(own.component, self._joined(IDENTITY))
         self.editor.show_curve(curve)
-        self.join.put("lines" if not curve.spline else "clamped" if curve.clamped else "spline")
+        spline = "clamped" if curve.clamped else "spline"
+        self.join.put("monotone" if curve.monotone else spline if curve.spline else "lines")
         self.point.put(curve.points[self.editor.current])
 
     def show_figures(self, figures: object) -> None:
@@ -106,6 +109,14 @@ class CurvesForm(Form):
             self.editor.show_behind(np.linspace(0, 1, len(counts) + 1), heights / heights.max())
             for bar, colors in zip(self.wedges, figures.wedges, strict=True):
                 bar.set_colors(colors)
+
+    def _joined(self, curve: Curve) -> Curve:
+        return Curve(
+            points=curve.points,
+            spline=self.join.value in ("spline", "clamped"),
+            clamped=self.join.value == "clamped" and curve is not IDENTITY,
+            monotone=self.join.value == "monotone",
+        )
 
     def _equalize(self) -> None:
         shares = np.concatenate([[0], self._counts.cumsum()]) / self._counts.sum()

@@ -17,6 +17,12 @@ from napari_colorproc.operations.adjust.histograms import color_distribution
 from napari_colorproc.operations.features import Features
 from napari_colorproc.operations.pseudocolor.lut import HueLut, Lut
 from napari_colorproc.plugin.docks.adjust.light_settings import LightFigures, LightSettings
+from napari_colorproc.plugin.docks.adjust.card_settings import (
+    CARD,
+    CardFigures,
+    card_figures,
+    card_options,
+)
 from napari_colorproc.plugin.docks.frame.operation_settings import Offer, OperationSettings
 from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, Settings
 from napari_colorproc.plugin.layers.plan import Plan
@@ -78,6 +84,7 @@ class AdjustSettings(OperationSettings):
     offers: ClassVar[Mapping[str, Offer]] = {
         "white_balance": Offer("White balance", "balanced", {"method": "bright_background"}),
         "flatten_illumination": Offer("Even light", "even"),
+        CARD: Offer("Color card", "calibrated", {"pitch": 15.0}),
         "apply_curves": Offer("Curves", "curves"),
         "equalize": Offer("Equalize", "equalized"),
         "scale_intensity": Offer("Intensity", "scaled"),
@@ -93,6 +100,8 @@ class AdjustSettings(OperationSettings):
     page: str = "white_balance"
     patch: RoiChoice | None = None
     other: str | None = None
+    corners: RoiChoice | None = None
+    card_reference: str | None = None
     curves: CurveSettings = CurveSettings()
     light: LightSettings = LightSettings()
 
@@ -108,6 +117,9 @@ class AdjustSettings(OperationSettings):
         options, name = self.current_options(), self.offers[self.page].result
         if self.page == "flatten_illumination":
             return Plan([self.light.step(inputs)], name)
+        if self.page == CARD:
+            corners, aim = inputs.roi(self.corners), inputs.image(self.card_reference)
+            return Plan([self.step(**card_options(options, inputs, corners, aim))], name)
         if self.page == "apply_curves":
             return Plan([self.curves.step()], name, "Drag the curve, then click Apply.")
         if self.page == "white_balance":
@@ -122,6 +134,8 @@ class AdjustSettings(OperationSettings):
         return super().plan(inputs)
 
     def figures(self, outcome: Outcome) -> object:
+        if self.page == CARD:
+            return card_figures(outcome)
         if self.page == "flatten_illumination":
             return LightFigures.of(outcome.steps[0])
         if self.page == "white_balance":
@@ -131,6 +145,11 @@ class AdjustSettings(OperationSettings):
         return self.curves.figures(outcome.inputs.raster) if self.page == "apply_curves" else None
 
     def restored(self, step: Step, source: Source) -> Self:
+        if step.operation == CARD:
+            pitch = step.parameters["pitch"]
+            typed = {"card_size": "custom"} if pitch else {"pitch": 15.0}
+            taken = super().restored(step, source).with_options(**typed)
+            return taken.changed(corners=None, card_reference=None)
         if step.operation == "flatten_illumination":
             return self.changed(page=step.operation, light=self.light.restored(step))
         if step.operation != "apply_curves":
