@@ -82,13 +82,14 @@ def main() -> None:
     smears, rows = _read(data / "counting/blood/images"), []
     for name in VIGNETTES:
         left = [left_over(image, name) for image in smears]
-        rows.append((name, f"{np.median(left):.1%}", f"{max(left):.1%}"))
-    print_table("Variation left in the smears", ("vignette", "median", "worst"), rows)
+        met = f"{sum(share < 0.1 for share in left)} of {len(left)}"
+        rows.append((name, f"{np.median(left):.1%}", f"{max(left):.1%}", met))
+    print_table("Variation left in the smears", ("vignette", "median", "worst", "under 10%"), rows)
     errors = [leaf_error(image) for image in _read(data / "segmentation/coffee/images")]
     together, alone = well_correlations(data / "calibration/light")
-    rows = [
+    others = [
         ("Error of the light under a leaf", f"{np.median(errors):.1%}", f"{max(errors):.1%}"),
         ("Correlation with BaSiC, one frame", f"{np.median(alone):.3f}", f"{min(alone):.3f}"),
         ("Correlation with BaSiC, all frames", f"{together:.3f}", ""),
     ]
-    print_table("Leaves and a well's shadow", ("measure", "median", "worst"), rows)
+    print_table("Leaves and a well's shadow", ("measure", "median", "worst"), others)

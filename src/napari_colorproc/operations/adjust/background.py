@@ -62,9 +62,10 @@ def find_background(logs: Array, valid: Array, *, is_bright: bool) -> Background
         return Background(smooth, is_bright)
     height = logs.mean(axis=-1) * (1 if is_bright else -1)
     above = height - _envelope(height, smooth)
-    smooth &= ~_basins(above, edge) & ~_narrow_dips(height, above, smooth, 0.02 + edge)
+    smooth &= ~_basins(above, edge)
+    smooth &= ~_narrow_dips(height, above, smooth, 0.02 + edge)
     pieces, count = ndimage.label(smooth)
-    sizes = np.bincount(pieces.ravel())
+    sizes = np.bincount(pieces.ravel(), minlength=count + 1)
 
     def cells_in(mask: Array) -> Array:
         return np.bincount(pieces[mask & smooth], minlength=count + 1)
@@ -167,12 +168,13 @@ def _narrow_dips(height: Array, above: Array, smooth: Array, depth: float) -> Ar
         return np.asarray(closed[inner, inner] - values > depth)
 
     within = dips(above, "edge") & dips(height, "edge")  # the envelope alone can make a trough
-    cut, _ = ndimage.label(dips(above, "reflect") & smooth & ~within)
+    doubtful = dips(above, "reflect") & smooth & ~within
+    cut, _ = ndimage.label(ndimage.maximum_filter(doubtful, 5))  # specks do not break a shadow
     lengths = [
         max((side.stop - side.start) / size for side, size in zip(box, above.shape, strict=True))
         for box in ndimage.find_objects(cut)
     ]
-    return np.asarray(within | (np.array([1, *lengths]) < 0.4)[cut])
+    return np.asarray(within | (doubtful & (np.array([1, *lengths]) < 0.4)[cut]))
 
 
 def _basins(above: Array, edge: float) -> Array:

@@ -60,7 +60,7 @@ class LightField(Value):
         digits = 4 - math.floor(math.log10(abs(halved).max() or 1))
         return cls(
             values=np.moveaxis(halved, -1, 0).round(digits),
-            shape=like.shape[-2:],
+            shape=(like.shape[-2], like.shape[-1]),
             dtype=like.dtype.name,
             frames=frames,
         )

@@ -87,7 +87,7 @@ def _common(frames: Array, *, is_bright: bool) -> Array:
     """What frames share: in each cell, the values of those that show the most background."""
     if len(frames) == 1:
         return np.asarray(frames[0])
-    ranks = (0.6, 0.9) if is_bright else (0.1, 0.4)
+    ranks = (0.75, 0.95) if is_bright else (0.05, 0.25)
     flat = frames.reshape(len(frames), -1, frames.shape[-1]).transpose(0, 2, 1)
     levels = trimmed_mean(flat, *ranks)[:, None, None]  # exposure differs between frames
     usual = trimmed_mean(np.moveaxis(levels, 0, -1), 0.25, 0.75)
@@ -109,7 +109,7 @@ def from_background(frames: Array, like: Raster, kind: str, dark: LightField | N
     if dark is not None:
         check_suits(dark, like, "dark", needs_depth=True)
     offset = 0 if dark is None else resized(dark, *frames.shape[1:3])
-    valid = np.isfinite(frames).all(axis=-1).any(axis=0)
+    valid = np.asarray(np.isfinite(frames).all(axis=-1).any(axis=0))
     require_pixels(valid.sum())
     frames = frames - offset
     brightest = float(np.nanmax(frames))

@@ -95,5 +95,5 @@ class CurveEditor(Plot):
             event.ignore()
 
     def _edit(self, points: Array) -> None:
-        self.show_curve(Curve(**dict(self.curve) | {"points": points}))
+        self.show_curve(Curve.model_validate(dict(self.curve) | {"points": points}))
         self.edited.emit()
