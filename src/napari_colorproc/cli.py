@@ -114,6 +114,9 @@ def run(
         bool,
         typer.Option("--roi-files", help="Limit each image to the ROI file of its name beside it."),
     ] = False,
+    tissue_only: Annotated[
+        bool, typer.Option("--tissue-only", help="Measure only a slide's tissue, not its glass.")
+    ] = False,
 ) -> None:
     """Run a recipe or a study on many images. Run again, it does only what is missing or outdated.
 
@@ -156,6 +159,7 @@ def run(
                 pixel_size=_with_unit(pixel_size),
                 white_level=white_level,
                 roi_files=roi_files or None,
+                tissue_only=tissue_only or None,
             )
     except KeyboardInterrupt:
         saved = len(latest.done) + len(latest.skipped) if latest else 0

@@ -68,6 +68,7 @@ class OutputFolder:
         sizes = [value and float(value) for value in (item.pixel_size, item.white_level)]
         regions = [region and region.model_dump_json() for region in (item.include, item.leave_out)]
         settings = [self._digest, sizes, regions, roi_file and contents_mark(roi_file)]
+        settings += ["tissue only"] * item.tissue_only
         return digest(repr([*settings, *(each.model_dump_json() for each in item.corrections)]))
 
     def run(
@@ -173,6 +174,8 @@ class OutputFolder:
             return "The image has changed since it was run. Run it again."
         elif item and entry.done != self._settings(item, self._roi_file(item)):
             return "Its result is for other settings."
+        if any("tissue_fraction" in row for row in entry.rows):
+            notes.append("Limited to the tissue.")
         if entry.limited_to:
             notes.append(f"Limited to the regions in {entry.limited_to}.")
         elif roi_file is not None:

@@ -28,6 +28,7 @@ class Item:
     """An excluded image is not run, and has no rows."""
     corrections: tuple[Correction, ...] = ()
     """They are added to the recipe's last step that finds objects."""
+    tissue_only: bool = False
 
     @property
     def area(self) -> Area | None:

@@ -12,11 +12,15 @@ _MOST_SIDE = 1024
 _TINT = 0.4
 
 
+def thumbnail_step(shape: tuple[int, ...]) -> int:
+    return math.ceil(max(shape[-2:]) / _MOST_SIDE)
+
+
 def thumbnail_part(shape: tuple[int, ...], block: Window) -> tuple[Window, Window] | None:
     """Which of a block's pixels go into the thumbnail of the middle plane, and where."""
     if any(part.start != size // 2 for part, size in zip(block[:-2], shape, strict=False)):
         return None
-    step = math.ceil(max(shape[-2:]) / _MOST_SIDE)
+    step = thumbnail_step(shape)
     picks = tuple(slice(-part.start % step, None, step) for part in block[-2:])
     return picks, tuple(
         slice(math.ceil(p.start / step), math.ceil(p.stop / step)) for p in block[-2:]
@@ -24,7 +28,7 @@ def thumbnail_part(shape: tuple[int, ...], block: Window) -> tuple[Window, Windo
 
 
 def empty_thumbnail(raster: Raster) -> Array:
-    step = math.ceil(max(raster.shape[-2:]) / _MOST_SIDE)
+    step = thumbnail_step(raster.shape)
     shape = [math.ceil(size / step) for size in raster.shape[-2:]]
     return np.zeros((*shape, raster.levels[0].shape[-1]), raster.dtype)
 
@@ -52,6 +56,13 @@ def draw_overlay(
         share = np.where((np.array(around) != areas).any(axis=0), 1, tint) * (labels > 0)
         picture += share[..., None] * (table[labels] - picture)
     return np.rint(255 * picture).astype(np.uint8)
+
+
+def outline(picture: Array, inside: Array) -> None:
+    """Draw a gray line around a part of the source, which shows on bright and on dark glass."""
+    padded = np.pad(inside, 1, mode="edge")
+    near = padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:]
+    picture[:, : inside.shape[1]][near & ~inside] = 128
 
 
 def _shown(raster: Raster, pixels: Array) -> Array:

@@ -90,6 +90,7 @@ def run_batch(
     pixel_size: PixelSize = None,
     white_level: float | None = None,
     roi_files: bool = False,
+    tissue_only: bool = False,
 ) -> BatchReport:
     """Run a recipe on many images, as ``colorproc run`` does.
 
@@ -119,9 +120,11 @@ def run_batch(
     roi_files
         Limit each image to the regions in the ``.roi``, ``.zip`` or ``.geojson`` file of the
         same name beside it, if there is one.
+    tissue_only
+        Find the tissue on each slide, and measure only that. The glass is not read.
     """
     recipe = recipe if isinstance(recipe, Recipe) else Recipe.load(as_path(recipe, "recipe"))
-    options = _Options(format, workers, scheduler, progress, roi_files)
+    options = _Options(format, workers, scheduler, progress, roi_files, tissue_only)
     folder = as_path(out, "out").resolve()
     size = None if pixel_size is None else parse_size(pixel_size)
     found = search(_as_paths(inputs), folder)
@@ -143,9 +146,10 @@ def run_items(
     scheduler: str | None = None,
     progress: Callable[[BatchReport], None] | None = None,
     roi_files: bool = False,
+    tissue_only: bool = False,
 ) -> BatchReport:
     """Like `run_batch`, but the table holds exactly the items that are not excluded."""
-    options = _Options(format, workers, scheduler, progress, roi_files)
+    options = _Options(format, workers, scheduler, progress, roi_files, tissue_only)
     if not items:
         raise ColorProcError("There is no image to run. Add some.")
     return _run(recipe, items, as_path(out, "out").resolve(), options, {}, is_exact=True)
@@ -170,6 +174,7 @@ class _Options:
     scheduler: str | None
     progress: Callable[[BatchReport], None] | None
     roi_files: bool
+    tissue_only: bool
 
     def __post_init__(self) -> None:
         if not isinstance(self.format, str) or self.format not in FORMATS:
@@ -180,6 +185,7 @@ class _Options:
             ("scheduler", isinstance(self.scheduler, str | None), "an address"),
             ("progress", self.progress is None or callable(self.progress), "a function"),
             ("roi_files", isinstance(self.roi_files, int | None), "True or False"),
+            ("tissue_only", isinstance(self.tissue_only, int | None), "True or False"),
         ):
             if not is_right:
                 given = describe(getattr(self, argument))
@@ -202,6 +208,8 @@ def _run(
     for white in (item.white_level for item in items if item.white_level is not None):
         if not (isinstance(white, Real) and 0 < white < math.inf):
             raise ColorProcError(f"white_level must be above 0, but got {describe(white)}.")
+    if options.tissue_only:
+        items = [replace(item, tissue_only=True) for item in items]
     report = BatchReport(out / TABLE, 0, left_out=dict(left_out))
     for item in items:
         if item.excluded_because is not None:

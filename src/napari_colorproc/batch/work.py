@@ -1,5 +1,6 @@
 """The work on one image: its result, its overlay and its rows, in a single pass."""
 
+import math
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,9 @@ from napari_colorproc.batch.items import Item
 from napari_colorproc.batch.objects import BlockObjects, Finder, Spool, with_corrections
 from napari_colorproc.batch.opening import open_item as open_item
 from napari_colorproc.batch.spread import NO_SPREAD, Spread
+from napari_colorproc.batch.tissue import Tissue, find_tissue, without_glass
 from napari_colorproc.core import windows
+from napari_colorproc.core.areas import Area
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import (
@@ -31,6 +34,7 @@ from napari_colorproc.io.files import writing
 from napari_colorproc.io.picture import Picture
 from napari_colorproc.io.pyramids import block_bands
 from napari_colorproc.io.saving import save_raster
+from napari_colorproc.operations.cards.calibrate import left_in_view
 from napari_colorproc.operations.measure.table import Row
 from napari_colorproc.operations.measure.tally import NOTHING, Tally
 from napari_colorproc.recipe.recipe import Recipe
@@ -99,11 +103,23 @@ class Run:
         for name, region in regions:
             if region is not None:
                 opening.warn_if_off_image(region, self.source, name)
+        self.tissue: Tissue | None = find_tissue(self.source) if item.tissue_only else None
+        if self.tissue is not None:
+            self.source = self.source.within(opening.common_area(self.source.area, self.tissue))
+            # Outside its area a picture stays as it was, so only labels can do without the glass.
+            if run_steps(recipe.steps, self.source)[0].kind == "labels":
+                self.source = without_glass(self.source, self.tissue)
         self.result = made = self.source
         steps: tuple[Step, ...] = ()
         for step in with_corrections(recipe.steps, item.corrections):
             self.result, fitted = run_steps([step], self.source, self.result, fit=True)
             steps, made = steps + fitted, made if self.result.kind == "labels" else self.result
+        self.beside_cards: Area | None = None
+        """Labels have no transparency, so a hidden color card is kept out of the totals by this."""
+        for step in (step for step in steps if step.operation == "calibrate_colors"):
+            self.beside_cards = opening.common_area(self.beside_cards, left_in_view(step.arguments))
+        if (size := self.result.pixel_size) not in (None, self.source.pixel_size):  # from a card
+            self.job = replace(job, item=replace(item, pixel_size=size))
         self.made = None if made is self.source and made.kind == "rgb" else made
         """The last image that is not labels, unless the mean color already describes it."""
         self.fitted_recipe = Recipe(source=recipe.source, steps=steps)
@@ -128,8 +144,18 @@ class Run:
         """Whose mean color is reported: the source's under labels, else a color result's own."""
         return self.result if self.result.kind == "rgb" else self.source
 
+    def _labels_on_tissue(self, block: Window, tissue: Tissue) -> Array:
+        level = self.result.levels[0]
+        labels = np.zeros((*windows.shape_of(block), level.shape[-1]), level.dtype)
+        for part in windows.split(block, windows.block_shape(level) or level.shape[:-1]):
+            if (held := tissue.hull(part)) is not None:
+                labels[windows.relative(held, block)] = windows.read(level, held)
+        return labels
+
     def piece(self, block: Window) -> Piece:
-        if self.finder is None:
+        if self.finder is None and self.tissue is not None and self.result.kind == "labels":
+            pixels, objects = self._labels_on_tissue(block, self.tissue), None
+        elif self.finder is None:
             pixels, objects = windows.read(self.result.levels[0], block), None
         else:
             pixels, objects = self.finder.block(block)
@@ -137,17 +163,25 @@ class Run:
         area = opening.common_area(self.result.area, self.source.area)
         if is_labels and self.source.area not in (None, area):  # a step had a limit of its own
             pixels = pixels * self.source.area.mask(block, self.source.downsample(0))[..., None]
+        area = opening.common_area(area, self.beside_cards)
         measured, tally, spread, small = self.measured.within(area), NOTHING, NO_SPREAD, None
         if (place := overlay.thumbnail_part(self.source.shape, block)) is not None:
             small = np.empty(
                 (*windows.shape_of(place[1]), self.source.levels[0].shape[-1]), self.source.dtype
             )
         made = None
+        if self.tissue is not None and place and small is not None:
+            small[...] = self.tissue.rough(block, place[0])
+        held = block if self.tissue is None or not is_labels else self.tissue.hull(block)
+        if held is None:
+            return Piece(pixels, tally, spread, small, objects)
         if self.made is not None and self.made is not self.source:
             made = windows.read(self.made.levels[0], block) if is_labels else pixels
         # Chunk by chunk, as the file has them: they are still in its cache, and need no copy.
         chunks = getattr(self.source.levels[0], "chunks", None)
-        for part in windows.split(block, chunks[:-1]) if chunks else [block]:
+        for part in windows.split(held, chunks[:-1]) if chunks else [held]:
+            if is_labels and self.tissue is not None and self.tissue.hull(part) is None:
+                continue
             inner = windows.relative(part, block)
             before, after = windows.read(self.source.levels[0], part), pixels[inner]
             stored = after if self.measured is self.result else before
@@ -245,6 +279,11 @@ def _write_outputs(run: Run, get: Callable[[Window], Piece]) -> list[Row]:
     spool = collector.spool
     apart = None if spool is None else spool.thumbnail
     picture = overlay.draw_overlay(run.source, collector.before, run.result, collector.after, apart)
+    if run.tissue is not None:
+        step = overlay.thumbnail_step(run.source.shape)
+        overlay.outline(
+            picture, run.tissue.mask(windows.whole(collector.before.shape[:2]), (step, step))
+        )
     with writing(job.overlay, job.scratch) as partial:
         Image.fromarray(picture).save(partial, "PNG", compress_level=3)
     sums = [collector.sums[start] for start in sorted(collector.sums)]
@@ -255,10 +294,12 @@ def _write_outputs(run: Run, get: Callable[[Window], Piece]) -> list[Row]:
     classes = run.result.classes() or [LabelClass.numbered(1, "Image")]
     shared: Row = {
         "result": job.result and job.result.name,
-        "pixel_size_um": run.source.pixel_size,
+        "pixel_size_um": run.result.pixel_size or run.source.pixel_size,
         "white_level": run.source.white_level,
         **rows.fitted_columns(run.fitted_recipe.steps),
     }
+    if run.tissue is not None:
+        shared["tissue_fraction"] = tally.total / math.prod(run.source.shape)
     counts = {} if spool is None else spool.columns(tally.total)
     return [
         rows.class_columns(run.measured, entry, tally, calibration)

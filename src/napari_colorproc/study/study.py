@@ -64,9 +64,11 @@ class Study(Value):
     pixel_size: Positive | None = None
     white_level: Positive | None = None
     roi_files: bool = False
+    tissue_only: bool = False
     grouping: Grouping | None = None
     out: Path | None = None
     result_format: str = "tif"
+    omitted_if_default = ("tissue_only",)
 
     @field_validator("recipe", mode="before")
     @classmethod
@@ -142,10 +144,11 @@ class Study(Value):
         pixel_size: PixelSize = None,
         white_level: float | None = None,
         roi_files: bool | None = None,
+        tissue_only: bool | None = None,
     ) -> BatchReport:
         """Run every image that is not excluded, as `run_batch` does, into the folder `out`.
 
-        `format`, `pixel_size`, `white_level` and `roi_files` override the study's own.
+        `format`, `pixel_size`, `white_level`, `roi_files` and `tissue_only` override its own.
         """
         study = self if white_level is None else self.changed(white_level=white_level)
         if pixel_size is not None:
@@ -163,6 +166,7 @@ class Study(Value):
             scheduler=scheduler,
             progress=progress,
             roi_files=self.roi_files if roi_files is None else roi_files,
+            tissue_only=self.tissue_only if tissue_only is None else tissue_only,
         )
 
     def changed(self, **fields: Any) -> Self:
@@ -306,7 +310,8 @@ class Study(Value):
     @cached_property
     def _steps_digest(self) -> str:
         steps = map_steps(self.recipe.steps, _without_model) if self.learning else self.recipe.steps
-        return _digest([_in_short(steps), self.pixel_size, self.white_level, self.roi_files])
+        settings = [self.pixel_size, self.white_level, self.roi_files]
+        return _digest([_in_short(steps), *settings, *["tissue only"] * self.tissue_only])
 
 
 def _without_model(step: Step) -> Step:

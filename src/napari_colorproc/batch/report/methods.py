@@ -26,7 +26,7 @@ def describe_measures(results: Sequence[ImageResult]) -> str:
     """What the table's shares are shares of. Empty if the result has no classes."""
     rows = [row for result in results for row in result.rows]
     if all(row.get("class") == "Image" for row in rows):
-        return ""
+        return _describe_tissue(results).strip()
     text = "Each class was measured by its number of pixels, and as a share of all analyzed pixels"
     if any(row.get("fraction_of_foreground") is not None for row in rows):
         text += " and of those that were not background (the foreground)"
@@ -38,7 +38,17 @@ def describe_measures(results: Sequence[ImageResult]) -> str:
     if any(corrections):
         images = sum(map(bool, corrections))
         text += f". {sum(corrections):,} correction(s) were made by hand, in {images:,} image(s)"
-    return text + "."
+    return _describe_tissue(results) + text + "."
+
+
+def _describe_tissue(results: Sequence[ImageResult]) -> str:
+    count = sum(any(row.get("tissue_fraction") is not None for row in r.rows) for r in results)
+    where = "" if count == len(results) else f" in {count:,} of the {len(results):,} images"
+    text = (
+        f"Only tissue was analyzed{where}. It was told from bare glass by its color and texture "
+        "at low resolution, with small holes filled and a narrow margin added. "
+    )
+    return text if count else ""
 
 
 def _describe_steps(steps: Sequence[Step]) -> str:

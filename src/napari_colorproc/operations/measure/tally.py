@@ -25,11 +25,16 @@ class Tally:
         """For stored pixels of `raster`. With no labels, every counted pixel has label 1."""
         if labels is None:
             labels = np.ones(pixels.shape[:-1], np.uint8)
-        if counted is not None:
-            pixels, labels = pixels[counted], labels[counted]
-        sums = np.zeros((int(labels.max(initial=0)) + 1, 4))
+        rows = int(labels.max(initial=0)) + 1
+        are_bytes = pixels.dtype == np.uint8 and pixels.shape[-1] == 3 and rows <= _FEW_LABELS
+        if counted is not None and not counted.all():
+            if are_bytes:  # a label that no pass looks for is far quicker than picking pixels
+                labels = labels.astype(np.uint8) | np.multiply(~counted, 255, dtype=np.uint8)
+            else:
+                pixels, labels = pixels[counted], labels[counted]
+        sums = np.zeros((rows, 4))
         flat = frozen(planes.in_kernel_dtype(pixels)).reshape(-1, pixels.shape[-1])
-        if flat.dtype == np.uint8 and flat.shape[1] == 3 and len(sums) <= _FEW_LABELS:
+        if are_bytes:
             _add_bytes(flat.reshape(-1), frozen(labels).reshape(-1), sums)
         else:
             _add_runs(flat, 1 if raster.channels >= 3 else 0, frozen(labels).reshape(-1), sums)

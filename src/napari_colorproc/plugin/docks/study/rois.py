@@ -5,6 +5,8 @@ from functools import partial
 
 from napari.components import ViewerModel
 
+from napari_colorproc.batch.tissue import find_tissue
+from napari_colorproc.core.areas import Area, Intersection
 from napari_colorproc.plugin.background.removal import remove_layers
 from napari_colorproc.plugin.layers.drawing import ROI_COLOR, new_shapes
 from napari_colorproc.plugin.layers.marks import Marks
@@ -15,6 +17,12 @@ from napari_colorproc.regions.region import Region
 from napari_colorproc.study.image import ImageId, StudyImage
 
 _LOOKS = {"include": ("Measured here", ROI_COLOR), "leave_out": ("Left out here", "#ff3d3d")}
+
+
+def tissue_within(area: Area | None, source: Source) -> Area:
+    """What a run with "tissue only" measures."""
+    tissue = source.raster.remember("tissue", partial(find_tissue, source.raster))
+    return tissue if area is None else Intersection(area, tissue)
 
 
 class RoiLayers:

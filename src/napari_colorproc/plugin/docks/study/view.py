@@ -19,7 +19,7 @@ from napari_colorproc.plugin.docks.frame.registry import open_dock, open_panels
 from napari_colorproc.plugin.docks.study import actions, files, steps
 from napari_colorproc.plugin.docks.study.groups_view import GroupsView
 from napari_colorproc.plugin.docks.study.image_list import ImageList
-from napari_colorproc.plugin.docks.study.rois import RoiLayers
+from napari_colorproc.plugin.docks.study.rois import RoiLayers, tissue_within
 from napari_colorproc.plugin.docks.study.settings import (
     Entry,
     Review,
@@ -31,6 +31,7 @@ from napari_colorproc.plugin.docks.study.settings import (
 from napari_colorproc.plugin.docks.study.showing import Showing
 from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.roi import NotYet, Roi
+from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.visibility import is_result, originals_of
 from napari_colorproc.plugin.study.draft import Draft
 from napari_colorproc.plugin.study.open_study import OpenStudy
@@ -147,6 +148,8 @@ class StudyDock(Dock[StudySettings]):
         )
         beside = "An ImageJ or QuPath file of an image's name limits it, in a run."
         more.add("roi_files", "", Check("Use ROI files beside the images"), beside)
+        glass = "Find the tissue on each slide, and leave its glass out of all the numbers."
+        more.add("tissue_only", "", Check("Tissue only"), glass)
         more.add("result_format", "Masks", Choose(_FORMATS), "The file format of each result.")
         more.add_fields(
             StudySettings, workers=("At once", "How many images are worked on at once.")
@@ -296,8 +299,17 @@ class StudyDock(Dock[StudySettings]):
             has_images = bool(self.study.value.images)
             raise NotYet("Choose an image." if has_images else "Add a folder of images to begin.")
         study, inputs, image = self.study.value, self.inputs(fresh=fresh), self.current
+        if is_result(first := inputs.source.layers[0]) and (
+            own := originals_of(self.viewer, first)
+        ):
+            inputs = replace(
+                inputs, source=(source := Source(own)), examples=self.classes.training(source)
+            )
         area = None if image is None else study.item(image).area
         limit = None if area is None else Roi("Measured here", lambda: area)
+        if study.tissue_only:
+            source = inputs.source.read_like(study.recipe.source)
+            limit = Roi("Tissue", partial(tissue_within, area, source))
         inputs = replace(inputs, source=inputs.source.read_like(study.recipe.source), limit=limit)
         return _StudyRequest(self.settings, inputs, self.study, self.study.draft(), study)
 
@@ -437,6 +449,7 @@ class StudyDock(Dock[StudySettings]):
         self.groups.show_study(study, self.review.results)
         unset = {"white_level": study.white_level or 0}
         self.more.put({"roi_files": study.roi_files, "result_format": study.result_format} | unset)
+        self.more.put({"tissue_only": study.tissue_only})
 
     def _show_steps(self, study: Study) -> None:
         self.steps.say(f"Steps: {in_words(study.recipe.steps) or 'segment'}")
