@@ -49,7 +49,7 @@ contributions:
       title: Automatic color threshold
       python_name: napari_colorproc.plugin.commands:threshold_layer
     - id: napari-colorproc.objects_layer
-      title: Split labels into objects
+      title: Find objects in labels or an image
       python_name: napari_colorproc.plugin.commands:objects_layer
     - id: napari-colorproc.split_channels
       title: Split into Lab channels

@@ -19,7 +19,7 @@ from napari_colorproc.plugin.layers.history import History
 from tests.driving import applied, click, said, settle, shown, wait
 from tests.examples import arguments, input_for, noise, tissue
 
-MAKERS = [title for title in DOCKS if issubclass(dock_class(title), Dock)]
+MAKERS = [title for title in DOCKS if issubclass(dock_class(title), Dock) and title != "Study"]
 
 
 def ready(dock, viewer, title):
@@ -246,7 +246,7 @@ def test_saving_the_result_the_recipe_and_the_script(dock, viewer, tmp_path):
     made.save_result(tmp_path / "out.ome.tif")
     assert said(made) == "Saved out.ome.tif."
     saved = cp.read_image(tmp_path / "out.ome.tif")
-    assert_array_equal(saved.data, cp.white_balance(tissue()))
+    assert_array_equal(saved.data, cp.white_balance(tissue(), method="bright_background"))
     assert (saved.scale, saved.units) == ((0.5, 0.5), ("µm", "µm"))
     made.save_result(tmp_path / "in.png")
     assert "is the image itself" in said(made)

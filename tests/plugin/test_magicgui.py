@@ -15,7 +15,13 @@ def test_each_form_adds_layers_to_the_viewer(window, tmp_path):
     image, labels = window.add_image(tissue()), window.add_labels(strokes())
     bands = [window.add_image(tissue()[..., index]) for index in range(3)]
     cp.Recipe().then(cp.complement).save(tmp_path / "a.json")
-    chosen = {"image": image, "samples": [labels], "marks": labels, "layers": bands}
+    chosen = {
+        "image": image,
+        "samples": [labels],
+        "marks": labels,
+        "layer": labels,
+        "layers": bands,
+    }
     chosen |= {"operation": "complement", "recipe": tmp_path / "a.json"}
     for name in commands.__all__:
         form = magicgui(getattr(commands, name))

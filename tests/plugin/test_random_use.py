@@ -10,13 +10,14 @@ from napari_colorproc.plugin.docks.frame.registry import DOCKS, open_dock, open_
 from napari_colorproc.plugin.docks.frame.workspace import workspace_of
 from tests.driving import drag, on_canvas, settle, wait
 from tests.examples import tissue
+from tests.leaves import write_leaves
 
 SEEDS = [int(seed) for seed in os.environ.get("COLORPROC_SEEDS", "0").split(",")]
 
 
 class User:
-    def __init__(self, viewer, seed):
-        self.viewer, self.random = viewer, random.Random(seed)
+    def __init__(self, viewer, seed, folder):
+        self.viewer, self.random, self.folder = viewer, random.Random(seed), folder
 
     def examples(self):
         book = workspace_of(self.viewer).examples.get("class")
@@ -71,6 +72,20 @@ class User:
         if (picker := getattr(self.any_panel(), "picker", None)) and picker.image.titles:
             picker.image.value = self.random.choice(list(picker.image.titles))
 
+    def step_through_a_study(self):
+        study = open_dock(self.viewer, "Study")
+        if len(study.images.entries) < 4:
+            study.add_inputs([str(self.folder)])
+        study.images.step(self.random.choice([-1, 1, 1]))
+
+    def count_objects(self):
+        output = self.random.choice(["segment", "find_objects"])
+        open_dock(self.viewer, "Segment").edit({"output": output})
+
+    def set_pixel_size(self):
+        if panel := self.any_panel():
+            panel.set_pixel_size(self.random.choice([None, None, 1.5]))
+
     def three_d(self):
         self.viewer.dims.ndisplay = self.random.choice([2, 2, 3])
 
@@ -96,12 +111,15 @@ ACTIONS = [
     "switch_image",
 ]
 ACTIONS += ["three_d", "grid", "apply", "close", "delete", "draw", "draw"]
+ACTIONS += ["step_through_a_study", "count_objects", "set_pixel_size"]
 
 
 @pytest.mark.canvas
+@pytest.mark.filterwarnings("ignore:Inconsistent units")
 @pytest.mark.parametrize("seed", SEEDS)
-def test_no_crash_no_traceback_and_no_example_lost(window, seed):
-    user, done = User(window, seed), []
+def test_no_crash_no_traceback_and_no_example_lost(window, seed, tmp_path):
+    write_leaves(tmp_path / "leaves")
+    user, done = User(window, seed, tmp_path / "leaves"), []
     user.open_image()
     for _ in range(300):
         before = user.examples()

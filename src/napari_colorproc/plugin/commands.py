@@ -188,20 +188,22 @@ def recipe_layers(image: Image, recipe: forms.RecipeOrFile) -> list[LayerDataTup
 
 
 @_command
-def objects_layer(labels: Labels, **options: forms.Option) -> list[LayerDataTuple]:
-    """`find_objects` in a Labels layer: a mask that was painted, or that any plugin made."""
-    if not isinstance(labels := unwrapped(labels), Labels):
-        raise ColorProcError(f"{getattr(labels, 'name', 'This')} is not a Labels layer.")
+def objects_layer(layer: Layer, **options: forms.Option) -> list[LayerDataTuple]:
+    """`find_objects` in any Labels layer, or in what `threshold_layer` selects of an image."""
     given: Keywords = dict(options)
     given |= given.pop("options", {})
+    if not isinstance(labels := unwrapped(layer), Labels):
+        source = _source(layer, given)
+        steps = [_automatic_threshold(source, {}), Step.of(find_objects, **given)]
+        return _run(source, Plan(steps, "objects"))
     raster, calibration = stored_raster(labels)
     raster = replace(raster, pixel_size=calibration.pixel_size).lazy()
-    result, steps = run_steps([Step.of(find_objects, **given)], raster, fit=True)
+    result, fitted = run_steps([Step.of(find_objects, **given)], raster, fit=True)
     history = History.of(labels)
     placement = Placement.of(labels, history.repeated_axis if history else None)
     if history is None or not history.still_gives(labels.data):
         history = History(source=Reading.of(raster), origin=layer_id(labels))
-    return _named(layer_data(result, history.then(steps), placement, f"{labels.name} objects"))
+    return _named(layer_data(result, history.then(fitted), placement, f"{labels.name} objects"))
 
 
 @_command
@@ -246,14 +248,12 @@ def slice_layer(
 def threshold_layer(image: Image, **options: forms.Option) -> list[LayerDataTuple]:
     """`threshold_channel`, by default with Otsu's threshold on Cb, or on a gray image's values."""
     source = _source(image, options)
+    return _run(source, Plan([_automatic_threshold(source, options)], "threshold"))
+
+
+def _automatic_threshold(source: Source, options: Keywords) -> Step:
     usual = {"channel": "Cb", "space": "ycbcr"} if source.bare.kind == "rgb" else {"space": RAW}
-    return _run(
-        source,
-        Plan(
-            [Step.of(threshold_channel, **(options if "space" in options else usual | options))],
-            "threshold",
-        ),
-    )
+    return Step.of(threshold_channel, **(options if "space" in options else usual | options))
 
 
 @_command

@@ -126,7 +126,10 @@ class Recipe(Value):
         return Recipe(source=self.source, steps=(*self.steps, step))
 
     def fitted_to(self, image: Any, *, white_level: float | None = None) -> "Recipe":
-        """Fit every open value to this image, and keep it for all others."""
+        """Fit every open value to this image, and keep it for all others.
+
+        What belongs to one image, such as its own field of light, is still fitted to each.
+        """
         if isinstance(image, str | Path):
             image = read_image(image, convert_profile=self.source.convert_profile)
         raster = self._open(image, white_level)

@@ -116,7 +116,8 @@ class ExampleBook(Undoable[Examples]):
     def training(self, current: Source | None = None) -> Training:
         examples, here, images = self.value, current and self.key_of(current), []
         # In a study's order, so that both train the same model.
-        for image in sorted(examples.images, key=lambda key: self.sources[key].file or ""):
+        sources = self.sources | ({here: current} if here and current else {})
+        for image in sorted(examples.images, key=lambda key: sources[key].file or ""):
             marks: list[tuple[int, Callable[[], Area]]] = [
                 (own.label, partial(_itself, own.region))
                 for own in examples.drawings
@@ -127,8 +128,7 @@ class ExampleBook(Undoable[Examples]):
                 for link in examples.links
                 if link.image == image and link.layer in self.linked_areas
             ]
-            source = current if current and image == here else self.sources[image]
-            images.append(MarkedImage(source, marks))
+            images.append(MarkedImage(sources[image], marks))
         corrections = examples.corrections(here or "")
         return Training(examples.classes, images, current, corrections, self._last_model)
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from napari_colorproc.core.colors import Color
 from napari_colorproc.operations.registry import find_operation
 from napari_colorproc.operations.segmentation.model import ColorModel
@@ -133,7 +135,15 @@ class SegmentSettings(StepSettings):
             new = self.changed(objects=self.objects.restored(step), output=step.operation)
             if options["model"] is None:  # the step before it selects
                 return new
-            examples = self.examples.with_model(options["model"], None)
+            model, given = options["model"], options["background"]
+            if given is not None:  # the dock knows a background only as a class's mark
+                model = model.named(
+                    [
+                        c.identity.model_copy(update={"background": c.label in np.ravel(given)})
+                        for c in model.classes
+                    ]
+                )
+            examples = self.examples.with_model(model, None)
             return new.changed(page="examples", examples=examples, smoothing=options["smoothing"])
         if "model" not in options:
             page, own = step.operation, getattr(self, step.operation).restored(step, source)

@@ -395,8 +395,9 @@ class StudyDock(Dock[StudySettings]):
         self.review = review
         self.images.forget_thumbnails()
         self._show_study()
-        if self.images.entries and not self.images.entries[0].is_missing:
-            self.show_image(self.images.entries[0].image.id)
+        if done := [own for own in self.images.entries if own.result and not own.is_missing]:
+            self.show_image(done[0].image.id)
+        self.images.scrollToTop()
         advice = " Check the first images, and draw where they are wrong."
         self._say(f"{outcome}{advice * bool(self.study.value.learning and review.results)}")
 
