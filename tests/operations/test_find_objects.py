@@ -12,7 +12,8 @@ import napari_colorproc as cp
 from napari_colorproc.core import windows
 from napari_colorproc.core.inputs import describe_image
 from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.operations.objects import cells, kernels, runs
+from napari_colorproc.operations.objects import cells, kernels, runs, splitting
+from napari_colorproc.operations.objects.evidence import Evidence, Shading
 from napari_colorproc.recipe.steps import Step, run_steps
 
 COLORS = np.uint8([(235, 230, 235), (70, 80, 170), (120, 70, 30)])
@@ -161,6 +162,36 @@ def test_filters(options, kept):
     mask[70:74, 10:90] = True
     labels = cp.find_objects(mask, diameter=16, **options).labels
     assert [name for name, at in (places | {"bar": (71, 50)}).items() if labels[at]] == kept.split()
+
+
+def test_a_doubtful_object_must_be_larger_unless_all_are_doubtful():
+    colors = np.array([(0.8, 0.8, 0.8), (0.2, 0.2, 0.2)])
+    truth = np.repeat([[0, 1]], 50, axis=0).repeat(50, axis=1)
+    noise = np.random.default_rng(0).normal(0, 0.15, (*truth.shape, 3))
+    model = cp.fit_color_model((colors[truth] + noise).clip(0, 1), truth + 1, method="mixture")
+    grays = np.linspace(0.2, 0.8, 2000)[None, :, None].repeat(3, axis=2)
+    unsure = grays[0, np.abs(cp.class_probability(grays, model)[0, :, 1] - 0.7).argmin()]
+    small, large, sure = (20, 512), (60, 512), (20, 470)  # the first two lie in two cells
+    image = np.full((80, 600, 3), 0.8)
+    image[discs([small, (60, 540)], 7, (80, 600))] = unsure
+    alone = cp.find_objects(image, model, background=1, diameter=20)
+    assert alone.labels.max() == 2
+    image[discs([large], 10, (80, 600))] = unsure
+    image[discs([(y, x) for y in (15, 40, 65) for x in (470, 490, 560)], 9, (80, 600))] = 0.2
+    labels = cp.find_objects(image, model, background=1, diameter=20).labels
+    assert [bool(labels[at]) for at in (small, large, sure)] == [False, True, True]
+    assert cp.find_objects(image, model, background=1, diameter=20, min_size=68).labels[small]
+
+
+def test_a_pale_class_is_outlined_as_a_dark_one_is():
+    disc = discs([(40, 40)]).astype(np.float32)
+
+    def area(tone, gain):
+        shading = Shading(0.4 * disc, disc, tone * disc, np.full_like(disc, gain))
+        evidence = Evidence(disc.astype(np.int32), np.uint8(disc * 0), disc >= 0, shading)
+        return np.count_nonzero(splitting.split(evidence, 20, 1))
+
+    assert area(0.25, 1) < 0.5 * disc.sum() < area(0.25, 4) == area(1, 1)
 
 
 def test_classes_from_a_model_and_from_thresholds():

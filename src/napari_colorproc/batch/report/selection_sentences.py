@@ -6,6 +6,7 @@ from napari_colorproc.batch.report.settings import Settings, in_words, listed
 from napari_colorproc.core.legend import find_channel
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.objects.classify import threshold_classes
+from napari_colorproc.operations.objects.specks import DOUBTFUL_SPECK, SPECK
 from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.operations.segmentation.segment import default_tolerance
 from napari_colorproc.spaces import SPACES
@@ -93,7 +94,9 @@ def _objects(s: Settings) -> str:
         )
     else:
         text += f"Each connected part of the foreground was taken as an object, with {diameter}"
-    least = "0.15 diameter²" if s["min_size"] is None else _length(s, "min_size")
+    doubtful = f"up to {DOUBTFUL_SPECK} where the model was unsure, and " if s["model"] else ""
+    speck = f"{SPECK} diameter² ({doubtful}half as much on the image's border)"
+    least = speck if s["min_size"] is None else _length(s, "min_size")
     dropped = [f"were smaller than {least}"] if s["min_size"] != 0 else []
     if s["max_size"] is not None:
         dropped.append(f"were larger than {_length(s, 'max_size')}")

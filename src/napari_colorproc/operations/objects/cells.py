@@ -19,6 +19,7 @@ from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.operations.objects import kernels, splitting
 from napari_colorproc.operations.objects.evidence import Source
 from napari_colorproc.operations.objects.runs import Shapes, runs_meeting
+from napari_colorproc.operations.objects.specks import doubts_in
 
 SIDE = 512
 _CACHE_BYTES = 48 << 20
@@ -34,13 +35,15 @@ class _Cell:
     """Rows of (y, start, stop, piece), in the plane's coordinates. Pieces count from 0."""
     votes: Array
     """How many of each piece's pixels are of each class."""
+    doubts: Array
+    """Each piece's doubt, times its area."""
     links: dict[Place, tuple[Array, Array]]
     """For each neighbor, the pairs of pixels that lead into it, and the piece of each."""
 
     @property
     def nbytes(self) -> int:
         links = sum(500 + 12 * len(pairs) for pairs, _ in self.links.values())
-        return self.runs.nbytes + self.votes.nbytes + links + 2000
+        return self.runs.nbytes + self.votes.nbytes + self.doubts.nbytes + links + 2000
 
 
 class Cells:
@@ -58,15 +61,15 @@ class Cells:
     def __reduce__(self) -> tuple[type, tuple[Source, float, float]]:
         return Cells, (self.source, self.diameter, self.strength)
 
-    def touching(self, window: Window) -> Shapes:
-        """The whole objects that have a pixel in a window of one plane."""
+    def touching(self, window: Window) -> tuple[Shapes, Array]:
+        """The whole objects that have a pixel in a window of one plane, and the doubt of each."""
         block = (*(1,) * (len(window) - 2), self.side, self.side)
         wanted = [
             tuple(side.start // size for side, size in zip(part, block, strict=True))
             for part in windows.split(window, block)
         ]
         if not wanted:
-            return Shapes.none()
+            return Shapes.none(), np.zeros(1)
         cells: dict[Place, _Cell] = {}
         starts: dict[Place, int] = {}
         joined, seeds, count = [np.empty((2, 0), np.int64)], [], 0
@@ -97,7 +100,9 @@ class Cells:
         classes = np.array([entry.label for entry in self.source.classes()], np.uint8)
         votes = np.zeros((is_asked.sum() + 1, len(classes)), np.int64)
         np.add.at(votes, numbers, np.concatenate([cell.votes for cell in cells.values()]))
-        return Shapes.of(np.concatenate(parts), classes[votes.argmax(axis=1)], self.shape[-1])
+        shapes = Shapes.of(np.concatenate(parts), classes[votes.argmax(axis=1)], self.shape[-1])
+        doubts = np.concatenate([cell.doubts for cell in cells.values()])
+        return shapes, np.bincount(numbers, doubts, len(votes)) / np.maximum(shapes.areas, 1)
 
     def _cell(self, place: Place) -> _Cell:
         with self._lock:
@@ -122,18 +127,21 @@ class Cells:
         evidence = self.source.read(held)
         class_count = len(self.source.classes())
         if not evidence.groups.any():
-            return _Cell(np.empty((0, 4), np.int32), np.empty((0, class_count), np.int32), {})
+            votes = np.empty((0, class_count), np.int32)
+            return _Cell(np.empty((0, 4), np.int32), votes, np.empty(0), {})
         labels = splitting.split(evidence, self.diameter, self.strength)
         inner = windows.relative(core, held)[-2:]
         runs = kernels.runs_of(np.ascontiguousarray(labels[inner]))
-        is_used = np.bincount(runs[:, 3]) > 0
+        areas = np.bincount(runs[:, 3], runs[:, 2] - runs[:, 1])
+        is_used = areas > 0
+        doubts = (doubts_in(labels, evidence)[: len(areas)] * areas)[is_used]
         pieces = np.cumsum(is_used, dtype=np.int32) - 1
         runs[:, 3] = pieces[runs[:, 3]]
         votes = np.zeros((is_used.sum(), class_count), np.int32)
         if class_count > 1:
             kernels.count_votes(runs, np.ascontiguousarray(evidence.choices[inner]), votes)
         runs[:, :3] += np.array([core[-2].start, core[-1].start, core[-1].start], np.int32)
-        return _Cell(runs, votes, self._links(place, labels, pieces, core, held))
+        return _Cell(runs, votes, doubts, self._links(place, labels, pieces, core, held))
 
     def _links(
         self, place: Place, labels: Array, pieces: Array, core: Window, held: Window

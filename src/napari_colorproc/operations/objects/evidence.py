@@ -24,6 +24,7 @@ from napari_colorproc.operations.segmentation.smoothing import halo_for
 
 _MOST_CLASSES = 16
 """Labels without a legend that have more values than this number objects, and not classes."""
+_MOST_GAIN = 4.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Shading:
     """That of its likeliest class of objects, which falls where two classes meet."""
     tone: Array
     """How far its color is from the background's, in the model's contrasts."""
+    gain: Array
+    """How many times fainter its class is than the class that stands out most."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,7 @@ class ModelSource:
             for index, entry in enumerate(model.classes)
             if index not in chosen and model.space in (RAW, "rgb")
         ]
+        self._gains = _gains([model.classes[i].mean * rule.features.white for i in chosen], grounds)
         function = partial(_write_evidence, raster.channels, smoothing, chosen, grounds)
         halo = rule.halo + halo_for(smoothing)
         self.raster = transform(
@@ -87,7 +91,18 @@ class ModelSource:
         if not valid.all():
             planes[:, ~valid] = 0
         groups = (planes[0] > 0.5).astype(np.int32)
-        return Evidence(groups, planes[3].astype(np.uint8), valid, Shading(*planes[:3]))
+        choices = planes[3].astype(np.uint8)
+        shading = Shading(planes[0], planes[1], planes[2], self._gains.take(choices))
+        return Evidence(groups, choices, valid, shading)
+
+
+def _gains(colors: list[Array], grounds: list[Array]) -> Array:
+    apart = np.array(
+        [min((np.linalg.norm(color - ground) for ground in grounds), default=0) for color in colors]
+    )
+    if not apart.any():
+        return np.ones(len(colors), np.float32)
+    return np.asarray(1 / np.maximum(apart / apart.max(), 1 / _MOST_GAIN), np.float32)
 
 
 def _write_evidence(

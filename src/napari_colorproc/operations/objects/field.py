@@ -25,10 +25,9 @@ from napari_colorproc.operations.objects.corrections import Amendments, Correcti
 from napari_colorproc.operations.objects.evidence import Source
 from napari_colorproc.operations.objects.measures import roundness
 from napari_colorproc.operations.objects.runs import Shapes
+from napari_colorproc.operations.objects.specks import least_areas
 from napari_colorproc.operations.stains.vectors import Stains
 
-_SPECK = 0.17
-"""The default minimum size, in squares of the diameter. Half will do where the border cuts."""
 _BLOCK = 1024
 _EXACT_PIXELS = 1 << 24
 """Up to this size of a plane, coarser levels of the classes are sampled from the finest."""
@@ -229,10 +228,10 @@ class ObjectField(HoldsClosures):
 
     def _found(self, window: Window) -> Shapes:
         """The objects that pass the filters."""
-        shapes, asked = self._cells().touching(window), self.criteria
+        (shapes, doubts), asked = self._cells().touching(window), self.criteria
         is_clear = (shapes.boxes[:, :2] > 0) & (shapes.boxes[:, 2:] < self.measured.shape[-2:])
         is_clear = is_clear.all(axis=1)
-        speck = _SPECK * self.diameter**2 * np.where(is_clear, 1, 0.5)
+        speck = least_areas(doubts, is_clear, self.diameter)
         least = speck if asked.min_size is None else asked.min_size
         most = math.inf if asked.max_size is None else asked.max_size
         is_kept = (shapes.areas >= least) & (shapes.areas <= most)

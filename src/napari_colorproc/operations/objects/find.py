@@ -103,7 +103,8 @@ def find_objects(
         The reach, in pixels, over which a model's evidence is pooled. Labels are not smoothed.
     min_size
         The least area, in pixels or such as "20 µm²". By default a fifth of a typical object's,
-        and half of that on the image's border.
+        rising to three quarters for one that a model is less sure of than others of its class
+        nearby. Half of that will do on the image's border.
     max_size
         The greatest area, in pixels or such as "200 µm²".
     min_roundness

@@ -169,12 +169,14 @@ def merge_basins(
     areas: Array,
     dip: float,
     least_area: float,
+    small_dip: float,
 ) -> Array:
     """The basin that each one ends up in. Passes come from the highest down.
 
     Two join if the way from the lower peak to the other falls by no more than `dip` over the
     square of their joint area, so large ones part more readily, unless their neck is narrower
-    than both `waists`. Then those that are still too small join a neighbor.
+    than both `waists`. Then those that are still too small join a neighbor, if the way falls
+    by less than `small_dip` or they have under a third of `least_area`.
     """
     count = len(tops)
     parents = np.arange(count).astype(np.int32)
@@ -185,7 +187,8 @@ def merge_basins(
                 high, low = low, high
             is_one = (tops[low] - saddles[index]) * float(areas[high] + areas[low]) ** 2 <= dip
             is_one &= necks[index] >= min(waists[high], waists[low])
-            is_small = min(areas[high], areas[low]) < least_area
+            is_shallow = tops[low] - saddles[index] < small_dip
+            is_small = min(areas[high], areas[low]) * (1 if is_shallow else 3) < least_area
             if high != low and (is_small if by_area else is_one):
                 parents[low] = high
                 areas[high] += areas[low]
@@ -234,6 +237,15 @@ def count_votes(runs: Array, choices: Array, votes: Array) -> None:
         row, own = choices[runs[index, 0]], votes[runs[index, 3]]
         for x in range(runs[index, 1], runs[index, 2]):
             own[row[x]] += 1
+
+
+@kernel
+def sums_over(runs: Array, plane: Array, count: int) -> Array:
+    """The sum of a plane over each label's pixels."""
+    sums = np.zeros(count)
+    for index in range(len(runs)):
+        sums[runs[index, 3]] += plane[runs[index, 0], runs[index, 1] : runs[index, 2]].sum()
+    return sums
 
 
 @kernel

@@ -25,6 +25,8 @@ _WAIST = 0.86
 _MASK_DIP = 0.1
 _MODEL_DIP = 0.5
 """The pass that parts two basins which together are of the typical size. The radius is 1 high."""
+_FRAGMENT_DIP = 0.4
+"""With a model, a fragment behind a deeper pass stands alone, unless it is tiny."""
 
 _DENOISING = 0.035
 _SURROUNDINGS = 0.3
@@ -48,12 +50,13 @@ def split(evidence: Evidence, diameter: float, strength: float) -> Array:
     groups = groups if shading is None else filled * evidence.valid
     if not strength:
         flat = np.zeros(groups.shape, np.float32)
-        return _watershed(groups, flat, flat, diameter, 0.0, 0.0)
+        return _watershed(groups, flat, flat, diameter, (0.0, math.inf), 0.0)
     heights = distances * np.float32(2 / diameter)
     heights = heights if relief is None else heights + relief
     heights = kernels.blurred(heights, _BLUR * diameter)
     dip = (_MASK_DIP if shading is None else _MODEL_DIP) / strength**2
-    labels = _watershed(filled, heights, distances, diameter, dip, strength)
+    dips = dip, math.inf if shading is None else _FRAGMENT_DIP
+    labels = _watershed(filled, heights, distances, diameter, dips, strength)
     return np.asarray(labels * (groups != 0))
 
 
@@ -63,9 +66,11 @@ def _outline_and_relief(shading: Shading, diameter: float) -> tuple[Array, Array
     tone = kernels.blurred(shading.tone, fine)
     # The tone moves an outline to the image's own edge, but cannot make an object alone.
     standing_out = tone - kernels.blurred(shading.tone, _SURROUNDINGS * diameter)
+    # A pale class's edges count too. Beside a dark object, its shortfall must not grow.
+    standing_out = np.maximum(standing_out, standing_out * shading.gain)
     nudge = np.clip(_TONE_WEIGHT * standing_out, -0.45, 0.3)
     inside = kernels.blurred(shading.certainty, fine) + nudge > 0.5
-    step = kernels.slopes(tone) * np.float32(math.sqrt(2 * math.pi) * fine)
+    step = kernels.slopes(tone) * np.float32(math.sqrt(2 * math.pi) * fine) * np.sqrt(shading.gain)
     return inside, shading.best_share - _EDGE_WEIGHT * step / (1 + step)
 
 
@@ -104,8 +109,14 @@ def _without_holes(groups: Array, diameter: float) -> tuple[Array, Array]:
 
 
 def _watershed(
-    groups: Array, heights: Array, distances: Array, diameter: float, dip: float, strength: float
+    groups: Array,
+    heights: Array,
+    distances: Array,
+    diameter: float,
+    dips: tuple[float, float],
+    strength: float,
 ) -> Array:
+    dip, fragment_dip = dips
     fragment = _FRAGMENT * diameter**2 / max(strength, 1) if strength else 0.0
     waist = _WAIST * min(strength, 1)
     groups, heights, distances = (np.pad(plane, 1) for plane in (groups, heights, distances))
@@ -118,5 +129,7 @@ def _watershed(
     waists = np.where(radii >= _FULL_RADIUS * diameter, waist * radii, 0)
     passes = pairs[order], saddles[order], necks[order]
     typical = math.pi / 4 * diameter**2
-    merged = kernels.merge_basins(*passes, tops, waists, areas, dip * typical**2, fragment)
+    merged = kernels.merge_basins(
+        *passes, tops, waists, areas, dip * typical**2, fragment, fragment_dip
+    )
     return merged.take(labels[1:-1, 1:-1])
