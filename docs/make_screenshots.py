@@ -1,6 +1,7 @@
 """Make the manual's pictures, in a real window under Xvfb. Run: python -m docs.make_screenshots"""
 
 import atexit
+import os
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,9 @@ def segmenting(viewer: Any) -> None:
     from tests.driving import applied, drag_in_plot, settle, wait
 
     segment = set_up_demo(viewer)
+    shoot(viewer, "objects")
+    segment.edit({"output": "segment"})
+    segment.classes.describe(2, {"background": False})
     shoot(viewer, "segment")
     explore = open_dock(viewer, "Explore")
     settle(viewer)
@@ -81,11 +85,30 @@ def dab_share(viewer: Any) -> None:
     tissue.visible = False
     segment.more_section.expand(animate=False)
     shoot(viewer, "dab-positive")
-    applied(segment)
-    batch = open_dock(viewer, "Batch")
-    batch.inputs.setPlainText("scans")
-    batch.out.setText("scans/results")
-    shoot(viewer, "batch")
+
+
+def studying(viewer: Any, folder: Path) -> None:
+    """Parts of the stained tissue stand in for a folder, each in another light."""
+    import napari_colorproc as cp
+    from napari_colorproc import demo
+    from napari_colorproc.plugin.docks.frame.registry import open_dock
+    from napari_colorproc.study.groups import Grouping
+    from tests.driving import settle
+
+    tissue, random = cp.read_image(demo.sample_path("ihc.png")).data, np.random.default_rng(0)
+    cp.write_image(first := folder / "left_00.png", tissue)
+    for number in range(1, 17):
+        side, top = ("left", "right")[number % 2], random.integers(0, 250)
+        part = tissue[top : top + 260, 250 * (number % 2) :][:, :260] * random.uniform(0.85, 1)
+        cp.write_image(folder / f"{side}_{number:02}.png", part.astype(np.uint8))
+    study = cp.Study.of(folder).with_examples(first, demo.example_regions())
+    dock = open_dock(viewer, "Study")
+    dock.open_study(study.changed(grouping=Grouping(by="name")), folder / "colon.study.json")
+    settle(viewer)
+    dock.edit({"overlay.style": "outlines"})
+    dock.run_study()
+    dock.tabs.bar.setCurrentIndex(1)
+    shoot(viewer, "study")
 
 
 def correcting(viewer: Any) -> None:
@@ -93,10 +116,10 @@ def correcting(viewer: Any) -> None:
     from tests.driving import applied
 
     adjust = open_dock(viewer, "Adjust")
+    shoot(viewer, "adjust")
     applied(adjust)
     adjust.pages.choice.value = "apply_curves"
     dict(adjust.pages.current().preset_actions())["Dark image"]()
-    shoot(viewer, "adjust")
     applied(adjust)
     open_dock(viewer, "Quantize")
     shoot(viewer, "quantize")
@@ -117,6 +140,7 @@ def banding(viewer: Any) -> None:
 
 
 def main() -> None:
+    os.environ["COLORPROC_STATE_DIR"] = tempfile.mkdtemp()
     screen = start_xvfb("1366x768")
     try:
         import napari
@@ -134,6 +158,9 @@ def main() -> None:
         ):
             start_over(viewer, sample)
             scene(viewer)
+        start_over(viewer, list)
+        with tempfile.TemporaryDirectory() as folder:
+            studying(viewer, Path(folder).resolve())
         viewer.close()
     finally:
         atexit.register(screen.terminate)

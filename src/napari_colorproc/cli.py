@@ -44,7 +44,7 @@ def demo(
         Path | None, typer.Option(metavar="DIR", help="Write the results here, and open no window.")
     ] = None,
 ) -> None:
-    """Select the nuclei in a stained-tissue picture, live in napari."""
+    """Count the nuclei in a stained-tissue picture, live in napari."""
     if out is None and _can_open_a_window():
         from napari_colorproc.plugin.contributions.demo import show_demo
 

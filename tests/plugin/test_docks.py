@@ -256,7 +256,10 @@ def test_saving_the_result_the_recipe_and_the_script(dock, viewer, tmp_path):
     assert_array_equal(found["result"], saved.data)
     choices = recipes.RefitForm(found["recipe"])
     choices["0"].value = True
-    assert_array_equal(choices.recipe().run(noise((9, 9, 3))), cp.white_balance(noise((9, 9, 3))))
+    other = noise((9, 9, 3))
+    assert_array_equal(
+        choices.recipe().run(other), cp.white_balance(other, method="bright_background")
+    )
 
 
 def test_cancel_stops_a_save_and_leaves_no_file(dock, viewer, tmp_path):

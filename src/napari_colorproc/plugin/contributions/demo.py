@@ -12,16 +12,17 @@ from napari_colorproc.plugin.layers.source import Source
 
 
 def set_up_demo(viewer: ViewerModel) -> SegmentDock:
-    """Add the picture and its examples, and give the Segment dock."""
+    """Add the picture and its examples, and give the Segment dock, which counts the nuclei."""
     source = Source(add_layers(viewer, stained_tissue()))
     dock: SegmentDock = open_dock(viewer, "Segment")
     book, image = dock.classes.book, source.image_keys[0]
     examples, book.sources[image] = book.value, source
     for region in demo.example_regions():
-        looks = {"name": region.class_name, "background": region.class_name == "Background"}
+        looks = {"name": region.class_name, "background": region.class_name != "Nuclei"}
         entry = book.new_class(examples, source).model_copy(update=looks)
         examples = examples.with_class(entry).with_region(image, entry.label, region)
     book.change(examples)
+    dock.edit({"output": "find_objects"})
     return dock
 
 
