@@ -63,7 +63,8 @@ def fitted_columns(steps: Sequence[Step]) -> Row:
 def _cells(name: str, value: object) -> Iterator[tuple[str, float | str]]:
     if isinstance(value, dict):
         for key, part in value.items():
-            yield from _cells(f"{name}_{key}", part)
+            if key != "mapping":  # a color card's many weights would crowd out its ΔE
+                yield from _cells(f"{name}_{key}", part)
     elif isinstance(value, list | tuple):
         for number, part in enumerate(value, start=1):
             yield from _cells(f"{name}_{number}" if len(value) > 1 else name, part)

@@ -8,10 +8,10 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from numpy.typing import ArrayLike
-from pint import Unit
+from pint import Unit, get_application_registry
 
 from napari_colorproc.core.inputs import ImageLike
-from napari_colorproc.core.pixel_size import short_unit
+from napari_colorproc.core.pixel_size import in_natural_unit, short_unit
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.axes import name_axes
 from napari_colorproc.io.picture import Calibration
@@ -119,6 +119,17 @@ class Placement:
             units,
             translate if any(translate) else (),
         )
+
+    def sized(self, micrometers: float | None) -> "Placement":
+        """With the pixel size that a step has found, such as from a color card."""
+        if micrometers is None or micrometers == self.calibration().pixel_size:
+            return self
+        side, unit = in_natural_unit(micrometers)
+        factors = np.ones(len(self.keywords["scale"]))
+        factors[-2:] = side / np.array(self.calibration().scale[-2:])
+        moved = {name: self.keywords[name] * factors for name in ("scale", "translate")}
+        units = (*self.keywords["units"][:-2], *[get_application_registry().Unit(unit)] * 2)
+        return Placement(self.keywords | moved | {"units": units}, self.copies)
 
     def pixel_area(self) -> float:
         """Right under shear too."""

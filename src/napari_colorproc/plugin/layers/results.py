@@ -81,6 +81,8 @@ def layer_data(
     `display` says how the source is shown, for a changed copy of a gray image to match.
     """
     field = result.objects
+    if any(step.operation == "calibrate_colors" for step in history.steps):
+        placement = placement.sized(result.pixel_size)
     arrays, legend = arrays_of(field.instances() if field else result), tuple(result.legend())
 
     def layer(

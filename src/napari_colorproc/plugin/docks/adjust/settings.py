@@ -16,13 +16,12 @@ from napari_colorproc.operations.adjust.curves import IDENTITY, MASTER, Curve, a
 from napari_colorproc.operations.adjust.histograms import color_distribution
 from napari_colorproc.operations.features import Features
 from napari_colorproc.operations.pseudocolor.lut import HueLut, Lut
-from napari_colorproc.plugin.docks.adjust.light_settings import LightFigures, LightSettings
 from napari_colorproc.plugin.docks.adjust.card_settings import (
     CARD,
-    CardFigures,
     card_figures,
     card_options,
 )
+from napari_colorproc.plugin.docks.adjust.light_settings import LightFigures, LightSettings
 from napari_colorproc.plugin.docks.frame.operation_settings import Offer, OperationSettings
 from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, Settings
 from napari_colorproc.plugin.layers.plan import Plan

@@ -89,6 +89,7 @@ class AdjustDock(OperationsDock[AdjustSettings]):
             # The photograph takes the card's pixel size too, to stay under its result.
             size = in_micrometers(layers[0][1]["scale"], [*map(short_unit, layers[0][1]["units"])])
             if size and self.settings.current_options()["card_size"] != "none":
+                self.preview.remove()  # it would keep the old units
                 resize_image(self.viewer, self.source.layers, size)
                 self.viewer.reset_view()
         super().keep(layers, channel)
