@@ -26,10 +26,10 @@ from .operations.adjust.tone import balance_inks as balance_inks
 from .operations.adjust.tone import complement as complement
 from .operations.adjust.tone import rotate_hue as rotate_hue
 from .operations.adjust.tone import scale_intensity as scale_intensity
+from .operations.adjust.vision import simulate_color_vision as simulate_color_vision
 from .operations.cards.calibrate import calibrate_colors as calibrate_colors
 from .operations.cards.card import ColorCard as ColorCard
 from .operations.cards.card import find_color_card as find_color_card
-from .operations.adjust.vision import simulate_color_vision as simulate_color_vision
 from .operations.convert import convert as convert
 from .operations.convert import desaturate as desaturate
 from .operations.convert import take_channel as take_channel

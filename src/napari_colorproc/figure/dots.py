@@ -17,6 +17,7 @@ class Dot(NamedTuple):
 
 def save_dots(page: Page, dots: Sequence[Dot], title: str, *, is_hue: bool = False) -> None:
     """A line marks each group's mean, which for hues in degrees is circular."""
+    from matplotlib.artist import Artist
     from scipy.stats import circmean
 
     if not dots:
@@ -28,7 +29,8 @@ def save_dots(page: Page, dots: Sequence[Dot], title: str, *, is_hue: bool = Fal
     with lettering(page, [title, *names]):
         figure = page.figure(height)
         figure.set_layout_engine("constrained")
-        axes, sizes, marks = figure.add_subplot(), [], {}
+        axes, sizes = figure.add_subplot(), []
+        marks: dict[str, Artist] = {}
         for column, group in enumerate(groups):
             values = np.array([dot.value for dot in dots if dot.group == group])
             flagged = np.array([dot.is_flagged for dot in dots if dot.group == group])

@@ -64,7 +64,7 @@ def picture_on(grid: Grid, raster: Raster, ramps: Sequence[Ramp]) -> Array:
     """uint8 RGB. Pixels are averaged where they shrink, and stay squares where they are large."""
     level = grid.level_of(raster)
     edges, shape = grid.edges(raster.downsample(level)), raster.level_shape(level)[-2:]
-    step = max(own[1] - own[0] for own in edges)
+    step = float(np.max([own[1] - own[0] for own in edges]))
     method = Image.Resampling.NEAREST if step <= 0.5 else Image.Resampling.BILINEAR
     out, margin = np.empty((grid.height, grid.width, 3), np.uint8), math.ceil(step) + 1
 
@@ -77,7 +77,7 @@ def picture_on(grid: Grid, raster: Raster, ramps: Sequence[Ramp]) -> Array:
         seen = Image.fromarray(as_seen(raster, ramps, _read(raster, level, grid.window, y, x)))
         box = (left - x.start, top - y.start, right - x.start, bottom - y.start)
         height, width = windows.shape_of(piece)
-        out[piece] = seen.resize((width, height), method, box)
+        out[piece] = np.asarray(seen.resize((width, height), method, box))
 
     parallel_map(fill, grid.pieces(raster.downsample(level)))
     return out

@@ -13,6 +13,7 @@ from napari_colorproc.core.inputs import (
     Described,
     ImageLike,
     WhiteLevel,
+    as_array,
     as_raster,
     describe_image,
     is_pyramid,
@@ -145,7 +146,7 @@ def _subject(image: Raster, ramps: list[Ramp], result: Any) -> Subject:
     elif isinstance(result, Picture):
         other = replace(result.as_raster(), legend=lambda: result.classes or ()).lazy()
     else:
-        axes = np.ndim(result[0] if is_pyramid(result) else result)
+        axes = as_array(result[0] if is_pyramid(result) else result, "result").ndim
         other = describe_image(result, -1 if axes > len(image.shape) else None).lazy()
     if other.shape != image.shape or (other.channels > 1 and other.kind != "rgb"):
         raise ColorProcError(

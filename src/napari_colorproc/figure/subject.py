@@ -80,7 +80,8 @@ class Subject:
         low, high = options["limits"] or (0, values.white)
         # The step colors its own bar, so the two cannot disagree.
         middles = low + (np.arange(RAMP_COLORS) + 0.5) * (high - low) / RAMP_COLORS
-        colors = pseudocolor(middles[None], **options | {"limits": (low, high)})[0] / 255
+        others = {name: value for name, value in options.items() if name != "limits"}
+        colors = pseudocolor(middles[None], limits=(low, high), **others)[0] / 255
         bar = replace(Ramp.of(values.named_channels()[0]), colors=colors, low=low, high=high)
         ends = {"under": ("below", low), "over": ("above", high)}
         entries = [

@@ -15,7 +15,8 @@ def ramps_of(source: Source) -> list[Ramp]:
     channels = source.bare.named_channels()
     names = [own.name for own in (layers if len(layers) > 1 else channels)]
     places = (np.arange(RAMP_COLORS) + 0.5) / RAMP_COLORS
-    return [
-        Ramp(layer.colormap.map(places**layer.gamma)[:, :3], *layer.contrast_limits, name)
-        for layer, name in zip(layers, names, strict=True)
-    ]
+    ramps = []
+    for layer, name in zip(layers, names, strict=True):
+        low, high = layer.contrast_limits
+        ramps.append(Ramp(layer.colormap.map(places**layer.gamma)[:, :3], low, high, name))
+    return ramps

@@ -84,7 +84,8 @@ def ask_to_save(dock: "AnyDock") -> None:
         dock.status.say("There is no image to make a figure of.", problem=True)
         return
     has_size = source.bare.pixel_size is not None
-    note = "" if has_size else "For a scale bar, set the image's pixel size first."
+    note = "There is no result yet, so the figure shows the image. " * (dock.shown_plan is None)
+    note += "For a scale bar, set the image's pixel size first." * (not has_size)
     has_classes = not dock.overlay.isHidden()
     if chosen := ask(dock, f"{source.name} figure", note, outlines=has_classes, scale_bar=has_size):
         save(dock, *chosen)
