@@ -70,7 +70,7 @@ def picture_on(grid: Grid, raster: Raster, ramps: Sequence[Ramp]) -> Array:
 
     def fill(piece: Window) -> None:
         (top, bottom), (left, right) = ends = [
-            (own[part.start], min(own[part.stop], size))
+            (float(own[part.start]), min(float(own[part.stop]), size))
             for own, part, size in zip(edges, piece, shape, strict=True)
         ]
         y, x = windows.grow(tuple(slice(int(a), math.ceil(b)) for a, b in ends), margin, shape)
