@@ -32,8 +32,8 @@ def judge_patches(spots: Array) -> tuple[State, ...]:
     low, high = np.percentile(local, (20, 80), axis=(1, 2))
     spread = (high - low).max(axis=1)
     is_even = is_seen & (spread <= max(_UNEVEN * colors.max(), 3 * np.median(spread)))
-    is_clipped = (colors >= _CLIPPED_HIGH).any(axis=1)
-    is_empty = (colors <= _CLIPPED_LOW).any(axis=1)
+    is_clipped = colors.max(axis=1) >= _CLIPPED_HIGH
+    is_empty = colors.min(axis=1) <= _CLIPPED_LOW
     if (is_even & ~is_clipped & ~is_empty).sum() >= _ENOUGH:  # else the light lacks that color
         is_clipped |= is_empty
     is_used = _agreeing(colors, is_even & ~is_clipped)

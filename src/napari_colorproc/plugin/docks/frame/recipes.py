@@ -52,7 +52,7 @@ class RefitForm(Form):
         super().__init__()
         self._recipe = recipe
         for index, step in enumerate(all_steps(recipe.steps)):
-            if step.fitted:
+            if step.fitted and step.operation != "calibrate_colors":  # always its own card
                 names = " and ".join(step.fitted)
                 choices = {False: f"Keep the {names}", True: "Refit on each image"}
                 title = step.operation.replace("_", " ").capitalize()
