@@ -303,3 +303,19 @@ def test_mistakes_are_named(options, advice):
 def test_a_mask_is_no_recipe_step():
     with pytest.raises(cp.ColorProcError, match="cannot hold a mask"):
         cp.Recipe().then(cp.find_objects, model=discs([]))
+
+
+def test_lengths_follow_pixels_that_are_not_square(tmp_path):
+    """An ellipse of 40 by 20 pixels is a disc of 20 µm when a pixel is 0.5 by 1 µm."""
+    rows, columns = np.ogrid[:80, :60]
+    mask = ((rows - 40) / 20) ** 2 + ((columns - 30) / 10) ** 2 <= 1
+    cp.write_image(tmp_path / "a.tif", mask.astype(np.uint8) * 200, scale=(0.5, 1), unit="µm")
+    picture = cp.read_image(tmp_path / "a.tif")
+    objects = cp.find_objects(picture, mask, diameter=28, classify_by="major_axis", thresholds=[24])
+    (row,) = objects.table()
+    assert (row["major_axis"], row["minor_axis"]) == pytest.approx((20, 20), abs=0.4)
+    assert row["class"] == "Negative"
+    cp.write_image(tmp_path / "objects.tif", objects)
+    assert cp.read_image(tmp_path / "objects.tif").scale == pytest.approx((0.5, 1))
+    (typed,) = cp.find_objects(picture, mask, diameter=28, pixel_size=2).table()
+    assert (typed["major_axis"], typed["minor_axis"]) == pytest.approx((80, 40), abs=1)

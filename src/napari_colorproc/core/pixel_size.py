@@ -52,14 +52,19 @@ def short_unit(unit: object) -> str | None:
     return next((short for short, known in UNIT_NAMES.items() if known == long), name)
 
 
-def in_micrometers(scale: Sequence[float], units: Sequence[str | None]) -> float | None:
-    """The side of a square as large as a pixel of the last two axes, if their units are lengths."""
+def sides_in_micrometers(
+    scale: Sequence[float], units: Sequence[str | None]
+) -> tuple[float, float] | None:
+    """A pixel's height and width, if the units of the last two axes are lengths."""
     if any(unit not in MICROMETERS for unit in units[-2:]):
         return None
-    sides = [
-        abs(size) * MICROMETERS[unit] for size, unit in zip(scale[-2:], units[-2:], strict=True)
-    ]
-    return float(f"{math.sqrt(sides[0] * sides[1]):.12g}") or None
+    return abs(scale[-2]) * MICROMETERS[units[-2]], abs(scale[-1]) * MICROMETERS[units[-1]]
+
+
+def in_micrometers(scale: Sequence[float], units: Sequence[str | None]) -> float | None:
+    """The side of a square as large as a pixel of the last two axes, if their units are lengths."""
+    sides = sides_in_micrometers(scale, units)
+    return (float(f"{math.sqrt(math.prod(sides)):.12g}") or None) if sides else None
 
 
 def in_natural_unit(micrometers: float) -> tuple[float, str]:

@@ -58,13 +58,21 @@ class Raster:
     fitted: Callable[[], dict[str, Any]] = dict
     """Gives the parameters that the operation which made this image fitted to its source."""
     pixel_size: float | None = None
-    """The width of a pixel of the finest level in micrometers, if it is known."""
+    """The side in micrometers of a square as large as a pixel of the finest level, if known."""
+    stated_sides: tuple[float, float] | None = None
+    """A pixel's height and width as a file or a layer states them. Use `pixel_sides`."""
     memo: dict[Hashable, Any] | None = None
     """Where statistics are kept between calls, by an owner who knows that no pixel changes."""
     made_from: "Raster | None" = None
     """For labels in a recipe, the image that they were made from."""
     objects: "ObjectField | None" = None
     """The separate objects, if these labels are their classes."""
+
+    @property
+    def pixel_sides(self) -> tuple[float, float]:
+        """A pixel's height and width in micrometers, or 1 and 1. A typed size is square."""
+        side, sides = self.pixel_size or 1.0, self.stated_sides
+        return sides if sides and math.isclose(math.prod(sides), side**2) else (side, side)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -179,6 +187,7 @@ def stack(parts: Sequence[Raster]) -> Raster:
         white_level=max((part.white_level or 0 for part in parts), default=0) or None,
         delivery=parts[0].delivery,
         pixel_size=parts[0].pixel_size,
+        stated_sides=parts[0].stated_sides,
         legend=lambda: _stacked_legend(parts),
     )
 

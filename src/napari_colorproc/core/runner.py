@@ -39,6 +39,7 @@ def transform(raster: Raster, tile_map: TileMap) -> Raster:
         legend=describe,
         fitted=fitted,
         pixel_size=raster.pixel_size,
+        stated_sides=raster.stated_sides,
     )
 
 

@@ -12,7 +12,12 @@ import numpy as np
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.inputs import ImageLike, is_lazy
 from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.pixel_size import MICROMETERS, in_micrometers, short_unit
+from napari_colorproc.core.pixel_size import (
+    MICROMETERS,
+    in_micrometers,
+    short_unit,
+    sides_in_micrometers,
+)
 from napari_colorproc.core.raster import Delivery, Raster
 from napari_colorproc.core.runner import as_result
 from napari_colorproc.core.white import default_white_level, propose_white_level
@@ -58,6 +63,10 @@ class Calibration:
     def pixel_size(self) -> float | None:
         """In micrometers, if the units are lengths."""
         return in_micrometers(self.scale, self.units)
+
+    @property
+    def pixel_sides(self) -> tuple[float, float] | None:
+        return sides_in_micrometers(self.scale, self.units)
 
 
 def check_size(shape: Sequence[int], plane: Sequence[int]) -> None:
@@ -197,6 +206,7 @@ class Picture:
             white_level=self.white_level,
             delivery=Delivery(False, -1, 0),
             pixel_size=self._contents.calibration.pixel_size,
+            stated_sides=self._contents.calibration.pixel_sides,
         )
 
 

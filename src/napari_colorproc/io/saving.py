@@ -88,7 +88,7 @@ def write_image(
         raster = field.as_classes() if ending == ".geojson" else field.instances()
         stated = replace(Calibration.plain(len(raster.shape)), axes=("",) * len(raster.shape))
         if raster.pixel_size:
-            stated = _scaled(stated, raster.pixel_size, "µm")
+            stated = _scaled(stated, raster.pixel_sides, "µm")
         save_raster(path, raster, _scaled(stated, scale, unit))
         return
     image = image.to_rgb() if isinstance(image, IndexedImage) else image

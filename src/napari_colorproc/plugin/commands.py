@@ -197,7 +197,9 @@ def objects_layer(layer: Layer, **options: forms.Option) -> list[LayerDataTuple]
         steps = [_automatic_threshold(source, {}), Step.of(find_objects, **given)]
         return _run(source, Plan(steps, "objects"))
     raster, calibration = stored_raster(labels)
-    raster = replace(raster, pixel_size=calibration.pixel_size).lazy()
+    raster = replace(
+        raster, pixel_size=calibration.pixel_size, stated_sides=calibration.pixel_sides
+    ).lazy()
     result, fitted = run_steps([Step.of(find_objects, **given)], raster, fit=True)
     history = History.of(labels)
     placement = Placement.of(labels, history.repeated_axis if history else None)

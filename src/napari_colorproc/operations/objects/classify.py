@@ -102,8 +102,7 @@ class Measure:
     def values(self, labels: Array, window: Window, pixels: Array | None = None) -> Array:
         """By label, for the labels of a window of the finest level. `pixels` saves reading it."""
         if self.colors is None:
-            side = self.raster.pixel_size or 1.0
-            return shape_columns(labels, (side, side))[self.column]
+            return shape_columns(labels, self.raster.pixel_sides)[self.column]
         if pixels is None:
             pixels = windows.read(self.raster.levels[0], window)
         return self.colors.means(labels, pixels)[self.column]

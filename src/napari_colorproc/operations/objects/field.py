@@ -148,7 +148,8 @@ class ObjectField(HoldsClosures):
 
     def _raster(self, levels: Sequence[WindowedArray]) -> Raster:
         area, size = self._source.raster.area, self.measured.pixel_size
-        return Raster(tuple(levels), "labels", area=area, pixel_size=size)
+        sides = self.measured.stated_sides
+        return Raster(tuple(levels), "labels", area=area, pixel_size=size, stated_sides=sides)
 
     def _sampled(self, finest: WindowedArray, level: int) -> WindowedArray:
         sampled = ResampledArray(finest, self.measured.level_shape(level))

@@ -51,7 +51,7 @@ class Meter:
     ) -> "Meter":
         """With no `scale`, lengths are in micrometers if the raster's pixel size is known."""
         if scale is None:
-            scale, unit = [raster.pixel_size or 1.0] * 2, "µm" if raster.pixel_size else "px"
+            scale, unit = raster.pixel_sides, "µm" if raster.pixel_size else "px"
         sides = float(scale[-2]), float(scale[-1])
         unit = unit or ("px" if sides == (1, 1) else "unit")
         return cls(raster, tuple(classes), Colors.of(raster, space, stains), sides, unit)

@@ -12,6 +12,7 @@ from napari_colorproc.core.colors import parse_color
 from napari_colorproc.core.inputs import is_lazy
 from napari_colorproc.core.legend import LabelClass
 from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.figure.colors import is_edge
 from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.operations.objects.field import ObjectField, Patch
 from napari_colorproc.operations.objects.table import summarize
@@ -108,17 +109,6 @@ def with_only_corrections(
             own.with_parameters(corrections=stored) if "corrections" in own.parameters else own
         ),
     )
-
-
-def is_edge(labels: Array, width: int) -> Array:
-    """The pixels within so many of another label."""
-    found = np.zeros(labels.shape, bool)
-    for axis in (-2, -1):
-        own, edge = labels.swapaxes(axis, -1), found.swapaxes(axis, -1)
-        differs = own[..., width:] != own[..., :-width]
-        edge[..., width:] |= differs
-        edge[..., :-width] |= differs
-    return found
 
 
 def objects_look(classes: Sequence[LabelClass], of_objects: Array) -> Keywords:

@@ -130,7 +130,8 @@ class Source:
             self.bare = replace(self.bare, kind="values", alpha=False)
         if len(self.bare.shape) < 2:
             raise ColorProcError(f"{self.name} has no plane left, once one axis holds channels.")
-        self.bare = replace(self.bare, pixel_size=self.placement.calibration().pixel_size)
+        sizes = self.placement.calibration()
+        self.bare = replace(self.bare, pixel_size=sizes.pixel_size, stated_sides=sizes.pixel_sides)
 
     def _read(self, layer: Layer, history: History | None) -> Raster:
         levels = levels_of(layer, history.repeated_axis if history else None)
