@@ -102,6 +102,7 @@ def test_the_table_follows_corrections_exclusions_and_edits(tmp_path):
     changes = (
         Correction(action="remove", at=(18, 18)),
         Correction(action="classify", at=(18, 48), label=4),
+        Correction(action="remove", at=(0, 0)),  # on no object, and so not counted
     )
     report = run([Item(a, corrections=changes), Item(b)], out, format="none")
     assert (report.done, report.skipped) == ([a], [b])

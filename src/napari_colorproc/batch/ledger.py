@@ -126,9 +126,6 @@ class Ledger:
         self._stems: Counter[str] = Counter()
         self._lock = threading.Lock()
 
-    def owns(self, path: Path) -> bool:
-        return path.parent == self.out and path.name in self._owned
-
     def expect(self, images: Sequence[Path], first_settings: Sequence[str]) -> None:
         """Learn the run's inputs, and give each one that has moved its old entries."""
         paths = {str(image): image for image in images}

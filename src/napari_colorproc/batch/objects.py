@@ -191,4 +191,4 @@ class Spool(WindowedArray):
         size, asked = field.measured.pixel_size, field.criteria
         area = size and counted_pixels * (size / 1000) ** 2
         rows = summarize(field.classes, self._counts, area, by_thresholds=bool(asked.thresholds))
-        return {row["label"]: row | {"corrections": len(asked.corrections)} for row in rows}
+        return {row["label"]: row | {"corrections": field.corrections_applied()} for row in rows}

@@ -76,3 +76,8 @@ def find_channel(channels: Sequence[Channel], key: str | int, argument: str = "c
     if key.lower().rstrip("*") not in plain:
         raise ColorProcError(f"{argument}: {describe_unknown(key, names)}")
     return plain.index(key.lower().rstrip("*"))
+
+
+def is_palette(classes: Sequence[LabelClass]) -> bool:
+    """Whether these classes are a palette's colors, which are named by their color."""
+    return bool(classes) and all(entry.name == entry.color for entry in classes)

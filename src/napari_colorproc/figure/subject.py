@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_colorproc.core.colors import to_hex
-from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.legend import is_palette
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.figure.colors import RAMP_COLORS, Ramp
 from napari_colorproc.operations.convert import take_channel
@@ -65,7 +65,7 @@ class Subject:
                 bands = run_steps([*steps[:-1], steps[-1].with_parameters(output="labels")], image)
                 return cls(image, ramps, bands[0], is_opaque=True)
         if result.kind == "labels":
-            return cls(image, ramps, result, is_opaque=_is_palette(result.classes()))
+            return cls(image, ramps, result, is_opaque=is_palette(result.classes()))
         if result.kind == "rgb":
             return cls(result)
         is_like_image = result.channels == image.channels and result.legend() == image.legend()
@@ -94,7 +94,3 @@ class Subject:
 
 def _band(color: Sequence[float], name: str, low: float, high: float) -> Entry:
     return Entry(to_hex(color), f"{name}: {low:.6g} to {high:.6g}")
-
-
-def _is_palette(classes: Sequence[LabelClass]) -> bool:
-    return bool(classes) and all(entry.name == entry.color for entry in classes)

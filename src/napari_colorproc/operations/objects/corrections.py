@@ -51,6 +51,8 @@ class Amendments:
     added: Shapes = field(default_factory=Shapes.none)
     removed: tuple[int, ...] = ()
     classes: Mapping[int, int] = field(default_factory=dict)
+    count: int = 0
+    """How many corrections took effect."""
 
     def applied(self, found: Shapes, window: Window) -> Shapes:
         """The objects that touch a window, from those that were found there."""

@@ -242,14 +242,17 @@ class ObjectField(HoldsClosures):
             shapes = shapes.where(roundness(labels) >= asked.min_roundness)
         return shapes
 
+    def corrections_applied(self) -> int:
+        return sum(once().count for once in self._amendments.values())
+
     def _amended(self, window: Window) -> Amendments:
         once = self._amendments.get(tuple(part.start for part in window[:-2]))
         return Amendments() if once is None else once()
 
     def _amend(self, plane: tuple[int, ...]) -> Amendments:
         done, known = Amendments(), [entry.label for entry in self.classes]
-        skipped = []
-        for correction in (c for c in self.criteria.corrections if c.pixel[:-2] == plane):
+        own, skipped = [c for c in self.criteria.corrections if c.pixel[:-2] == plane], []
+        for correction in own:
             if correction.action != "remove" and correction.label not in (None, *known):
                 raise ColorProcError(
                     f"A correction gives the class {correction.label}, but the objects' classes "
@@ -266,7 +269,7 @@ class ObjectField(HoldsClosures):
             else:
                 skipped.append(correction)
         warn_of_skipped(skipped)
-        return done
+        return replace(done, count=len(own) - len(skipped))
 
     def _free_disc(self, point: Window, done: Amendments) -> Shapes:
         radius, shape = self.diameter / 2, self.measured.shape

@@ -21,11 +21,6 @@ from napari_colorproc.operations.stains.tissue import least_value
 from napari_colorproc.operations.stains.vectors import Stains, density_channels
 from napari_colorproc.spaces import SPACES
 
-SHAPE_COLUMNS = (
-    *("row", "column", "pixels", "area", "perimeter", "diameter", "roundness"),
-    *("major_axis", "minor_axis", "solidity"),
-)
-
 _BATCH = 1 << 16
 
 
@@ -48,7 +43,7 @@ def roundness(labels: Array) -> Array:
 def shape_columns(
     labels: Array, scale: tuple[float, float] = (1, 1), corner: tuple[int, int] = (0, 0)
 ) -> dict[str, Array]:
-    """The `SHAPE_COLUMNS`, for pixels of this height and width.
+    """The table's columns of place and shape, for pixels of this height and width.
 
     The centroid is in pixels of an image in which the plane starts at `corner`.
     """

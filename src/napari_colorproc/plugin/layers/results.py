@@ -11,7 +11,7 @@ from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
 from napari_colorproc.core.colors import parse_color
 from napari_colorproc.core.inputs import ImageLike, is_lazy
-from napari_colorproc.core.legend import Channel, LabelClass
+from napari_colorproc.core.legend import Channel, LabelClass, is_palette
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.runner import as_result
 from napari_colorproc.operations.convert import take_channel
@@ -39,10 +39,6 @@ def show_as_overlay(layer: Layer, style: str, opacity: int) -> None:
     if isinstance(layer, Labels) and layer.opacity < 1:
         layer.opacity = 1 if style == "outlines" else opacity / 100
         layer.contour = int(style == "outlines")
-
-
-def is_palette(classes: Sequence[LabelClass]) -> bool:
-    return bool(classes) and all(entry.name == entry.color for entry in classes)
 
 
 def channel_look(channel: Channel) -> Keywords:

@@ -8,7 +8,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from napari_colorproc.core.legend import Channel, LabelClass
+from napari_colorproc.core.legend import Channel, LabelClass, is_palette
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.windows import Array
 from napari_colorproc.figure.colors import channel_colors, is_edge
@@ -17,7 +17,7 @@ from napari_colorproc.plugin.background.removal import remove_layers
 from napari_colorproc.plugin.docks.frame.settings import Overlay
 from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.layers.history import ROLE
-from napari_colorproc.plugin.layers.results import is_palette, labels_look
+from napari_colorproc.plugin.layers.results import labels_look
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.view import Part
 from napari_colorproc.plugin.layers.visibility import (
