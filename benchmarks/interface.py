@@ -138,25 +138,29 @@ def is_warming_up() -> bool:
 
 
 def first_use(cache_folder: str) -> list[str]:
-    """Opening Segment in a running napari, and drawing once its background work is done."""
+    """Opening Segment in a running napari, and drawing one class and then another at once."""
     os.environ["NUMBA_CACHE_DIR"] = cache_folder
-    viewer, clock, docks = new_viewer(large_image()), Clock(), []
+    viewer, clock, seconds = new_viewer(large_image()), Clock(), []
     import napari._qt.qt_main_window  # noqa: F401  (a running napari has loaded its own Qt parts)
 
-    def open_segment() -> None:
-        from napari_colorproc.plugin.docks.frame.registry import open_dock
+    start = time.perf_counter()
+    from napari_colorproc.plugin.docks.frame.registry import open_dock
 
-        docks.append(open_dock(viewer, "Segment"))
+    dock = open_dock(viewer, "Segment")
+    seconds.append(time.perf_counter() - start)
 
-    opening = Clock().run(open_segment, lambda: True)
-    (dock,) = docks
-    ready = clock.run(tuple, lambda: not dock.is_busy and not is_warming_up())
-    clock.rest(dock, dock.classes.add_class)
-    preview = clock.run(
-        lambda: viewer.layers["Class 1"].add_rectangles(EXAMPLES[0]), lambda: dock.preview.layer
-    )
+    def shows(label: int) -> bool:
+        return dock.preview.layer is not None and label in dock.preview.layer.data[::16, ::16]
+
+    for label, corners in enumerate(EXAMPLES, start=1):
+        clock.run(dock.classes.add_class, lambda: True)
+        draw = partial(viewer.layers[f"Class {label}"].add_rectangles, corners)
+        clock.run(draw, partial(shows, label))
+        seconds.append(time.perf_counter() - start)
+    clock.run(tuple, lambda: dock.shown_plan and "Draw where it is wrong" in dock.shown_plan.hint)
+    seconds.append(time.perf_counter() - start)
     clock.rest(dock)
-    return [f"{opening:.0f}", f"{ready / 1000:.1f}", f"{preview:.0f}", f"{clock.longest_hold:.0f}"]
+    return [*(f"{figure:.1f}" for figure in seconds), f"{clock.longest_hold:.0f}"]
 
 
 def first_preview(path: Path) -> float:
@@ -305,12 +309,13 @@ def main() -> None:
             for name in ("just installed", "any later start")
         ]
     print_table(
-        "The first dock after napari starts",
+        "Opening Segment and drawing at once: seconds from the click in the menu",
         [
             "",
-            "opening, ms",
-            "background work, s",
-            "stroke to preview, ms",
+            "open",
+            "a preview of one class",
+            "a preview of two",
+            "the learned preview",
             "longest hold after opening, ms",
         ],
         rows,

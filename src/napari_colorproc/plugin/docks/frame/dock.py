@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QWidget
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.threads import Watcher, current_watcher
 from napari_colorproc.io.saving import save_raster
+from napari_colorproc.plugin.background.warmup import import_splines
 from napari_colorproc.plugin.background.worker import Job, Update
 from napari_colorproc.plugin.docks.frame import figure, previews, recipes
 from napari_colorproc.plugin.docks.frame.image_panel import ImagePanel
@@ -118,6 +119,7 @@ class Dock(ImagePanel[D]):
 
     def warm_up(self, source: Source) -> None:
         """On the worker's thread, while the user has yet to act: compile what will be needed."""
+        import_splines()
 
     def file_actions(self) -> Actions:
         return [
@@ -174,7 +176,7 @@ class Dock(ImagePanel[D]):
             result, _ = run_steps(request.plan().steps, request.inputs.raster)
             if result.objects is not None and Path(path).suffix.lower() != ".geojson":
                 result = result.objects.instances()
-            save_raster(path, result, source.placement.calibration())
+            save_raster(path, result, source.placement.sized(result.pixel_size).calibration())
             yield partial(self.status.say, f"Saved {Path(path).name}.")
 
         self.run(job)

@@ -13,7 +13,7 @@ from superqt import QCollapsible
 
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.plugin.background.removal import make_canvas_current
-from napari_colorproc.plugin.background.warmup import warm_up_napari
+from napari_colorproc.plugin.background.warmup import spare_napari_compiling, warm_up_napari
 from napari_colorproc.plugin.background.worker import Job, Worker
 from napari_colorproc.plugin.docks.frame.lifetime import DockWatcher
 from napari_colorproc.plugin.docks.frame.registry import register, unregister
@@ -78,6 +78,7 @@ class Panel(Container[Widget], Generic[S]):
         self.connections.add(self.viewer.layers.events.removing, self._on_removing)
         self._turn_keys()
         DockWatcher(self)
+        spare_napari_compiling()
         QTimer.singleShot(0, warm_up_napari)
         self.set_up()
         self._show()

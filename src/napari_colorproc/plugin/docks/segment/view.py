@@ -1,22 +1,25 @@
 """The widgets of Segment and of Color slicing."""
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 from qtpy.QtWidgets import QMessageBox
 
-from napari_colorproc.core.raster import Kind, Raster
+from napari_colorproc.core.raster import Raster
 from napari_colorproc.operations.measure.tally import Tally
 from napari_colorproc.operations.registry import find_operation
 from napari_colorproc.operations.segmentation.fit import train_color_model
 from napari_colorproc.operations.segmentation.segment import segment, slice_colors
-from napari_colorproc.plugin.background.worker import pause
+from napari_colorproc.plugin.background.worker import Job, pause
 from napari_colorproc.plugin.docks.frame.dock import Dock
+from napari_colorproc.plugin.docks.frame.preview import Frame
+from napari_colorproc.plugin.docks.frame.previews import Shown
 from napari_colorproc.plugin.docks.segment.by_model import ByExamples, ByModel, ModelFigures
 from napari_colorproc.plugin.docks.segment.model_pages import CenterPage, ExamplesPage
 from napari_colorproc.plugin.docks.segment.objects_view import ObjectsForm
+from napari_colorproc.plugin.docks.segment.rough import ROUGH, StandIn, rough_frame
 from napari_colorproc.plugin.docks.segment.settings import OUTPUTS, SegmentFigures, SegmentSettings
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.widgets.basics import column
@@ -26,7 +29,9 @@ from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.pages import Pages
 from napari_colorproc.plugin.widgets.pointing import Corrector
 from napari_colorproc.plugin.widgets.ruler import Ruler
-from napari_colorproc.regions.region import Region
+from napari_colorproc.regions.region import Region, Stroke
+
+_compiled: set[Hashable] = set()
 
 
 class SegmentDock(Dock[SegmentSettings]):
@@ -49,6 +54,7 @@ class SegmentDock(Dock[SegmentSettings]):
         }
 
     def build(self, form: Form, more: Form) -> None:
+        self._stand_in = StandIn()
         self.classes = self.class_list()
         self.classes.may_draw = self._may_draw
         self.pages = Pages(form, "Select by", "How you say which colors you want.", self.ways())
@@ -125,11 +131,38 @@ class SegmentDock(Dock[SegmentSettings]):
             self.form["label"].offer(best | names, self.shown_plan.steps[0].parameters.get("label"))
 
     def warm_up(self, source: Source) -> None:
-        raster = source.raster
         for classes in (1, 2) if self.settings.page == "examples" else ():
-            _compile(raster.kind, raster.alpha, raster.dtype, raster.levels[0].shape[-1], classes)
+            _compile(source.raster, classes)
+
+    def job(self) -> Job | None:
+        self._stand_in.worker.cancel()
+        job, settings, view = super().job(), self.settings, self._view
+        is_drawn = settings.page == "examples" and settings.examples.model is None
+        if job is None or view is None or not is_drawn or settings.output != "segment":
+            return job
+        if _kernels_for(self.picker.source().raster, 2) in _compiled:
+            return job
+        inputs = self.request().inputs
+        show = partial(self._show_rough, inputs.source, view.zoom)
+        return self._stand_in.cover(job, partial(rough_frame, inputs, view), show)
+
+    def _show_rough(self, source: Source, zoom: int, frame: Frame) -> None:
+        self._show_preview(source, Shown(frame.overlaid(self.settings.overlay, zoom), None))
+        self.show_figures(None)
+        self.scope.say(ROUGH)
+
+    def _show_preview(self, source: Source, shown: Shown) -> None:
+        if self.scope.text() == ROUGH:
+            self.scope.say("")
+        super()._show_preview(source, shown)
+
+    def set_in_front(self, is_in_front: bool) -> None:
+        if not is_in_front:
+            self._stand_in.worker.cancel()
+        super().set_in_front(is_in_front)
 
     def release(self) -> None:
+        self._stand_in.worker.cancel()
         super().release()
         if self._objects is not None:
             self._objects.corrector.release()
@@ -189,15 +222,21 @@ class SlicingDock(SegmentDock):
         return {key: ways[key] for key in ("center", "examples")}
 
 
-@cache
-def _compile(
-    kind: Kind, alpha: bool, dtype: np.dtype[np.generic], stored: int, classes: int
-) -> None:
+def _kernels_for(raster: Raster, classes: int) -> Hashable:
+    return raster.kind, raster.alpha, raster.dtype, raster.levels[0].shape[-1], classes
+
+
+def _compile(raster: Raster, classes: int) -> None:
+    if _kernels_for(raster, classes) in _compiled:
+        return
     pause(0.1)  # compiling cannot be cancelled, so it waits for a drag to end
-    patch = np.ones((40, 40, stored), dtype)
+    patch = np.ones((40, 40, raster.levels[0].shape[-1]), raster.dtype)
     patch[20:, :, 0] = 0
-    small = Raster((patch,), kind, alpha, 1.0)
+    small = Raster((patch,), raster.kind, raster.alpha, 1.0)
+    # The brush's kernel comes first, as even a rough preview waits for it.
+    Region(shapes=(Stroke(points=[(9, 9)], pen=np.eye(2)),)).to_mask(patch.shape[:2])
     corners = [np.add([(0, 0), (0, 9), (9, 9)], (25 * n, 0)) for n in range(classes)]
     regions = [Region.polygon(own, class_name=str(n)) for n, own in enumerate(corners)]
     labels = segment(small, train_color_model([(small, regions)]), smoothing=1).levels[0][()]
     Tally.of(small, patch, labels[..., 0], None)
+    _compiled.add(_kernels_for(raster, classes))
