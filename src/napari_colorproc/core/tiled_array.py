@@ -16,6 +16,8 @@ from napari_colorproc.core.tiles import NeedsWiderHaloError, Tile, TileMap
 from napari_colorproc.core.views import WindowedArray
 from napari_colorproc.core.windows import Array, Window
 
+_STRIP = (128, 8192)
+
 
 class Once(HoldsClosures):
     """A fit that runs at most once, for all the levels and threads that ask for it."""
@@ -64,7 +66,7 @@ class TiledArray(HoldsClosures, WindowedArray):
         self.run_fits()
         out = np.empty((*windows.shape_of(window), self.shape[-1]), self.dtype)
         halo = self.tile_map.first_halo or self.tile_map.halo
-        block = self.chunks[:-1] if self.chunks else windows.tile_shape(window, halo)
+        block = self.chunks[:-1] if self.chunks else self._tile_shape(window, halo)
 
         def fill(part: Window) -> None:
             self._fill_block(part, halo, out[windows.relative(part, window)])
@@ -87,7 +89,12 @@ class TiledArray(HoldsClosures, WindowedArray):
                     raise
                 self._fill_block(core, min(4 * halo, self.tile_map.halo), target)
 
-        parallel_map(fill, windows.split(block, windows.tile_shape(block, halo)))
+        parallel_map(fill, windows.split(block, self._tile_shape(block, halo)))
+
+    def _tile_shape(self, window: Window, halo: int) -> tuple[int, ...]:
+        if self.tile_map.in_strips and 8 * halo <= _STRIP[0]:
+            return (*(1,) * (len(window) - 2), *_STRIP)
+        return windows.tile_shape(window, halo)
 
     def _fill_tile(self, pixels: Array, around: Window, core: Window, target: Array) -> None:
         plane = (0,) * (len(core) - 2)

@@ -122,3 +122,5 @@ class TileMap:
     legend: Sequence[Any] | Callable[..., Sequence[Any]] | None = None
     """The result's channels or classes, or a function of the fitted parameters that gives them.
     None keeps those of the source, for a changed copy."""
+    in_strips: bool = False
+    """Whether tiles with a small halo should be whole rows, which need no copy in or out."""

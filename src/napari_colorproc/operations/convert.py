@@ -17,6 +17,7 @@ from napari_colorproc.core.tiles import Output, Tile, TileMap
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.pointwise import in_batches, on_unit_planes
 from napari_colorproc.spaces import SPACES
+from napari_colorproc.spaces.hue import interleaved_to_hsv
 from napari_colorproc.spaces.luma import BT601, BT709
 from napari_colorproc.spaces.route import SpaceName, WhiteName, route
 from napari_colorproc.spaces.space import Space
@@ -67,8 +68,12 @@ def convert(
     way = route(source, space, illuminant)
     raster = _open(image, way.source, white_level, channel_axis, within)
     white = raster.white if way.source.is_unit else 1.0
+    is_unit_rgb = source == "rgb" and raster.dtype == np.float32 and white == 1 and not raster.alpha
 
     def run(tile: Tile, out: Array) -> None:
+        if is_unit_rgb and space == "hsv":
+            interleaved_to_hsv(tile.pixels.reshape(-1), out.reshape(-1))
+            return
         way.convert(tile.pixels, white, out)
         if space == "rgb":
             np.clip(out[..., :3], 0, 1, out=out[..., :3])

@@ -36,17 +36,27 @@ def _hexagon_color(hue: float, low: float, chroma: float) -> tuple[float, float,
     )
 
 
+@inline
+def _hsv(r: float, g: float, b: float) -> tuple[float, float, float]:
+    high = max(r, g, b)
+    chroma = high - min(r, g, b)
+    return _hexagon_hue(r, g, b, high, chroma), chroma / high if high > ZERO else ZERO, high
+
+
 @kernel
 def _rgb_to_hsv(planes: Array) -> Array:
     first, second, third = planes[0], planes[1], planes[2]
     for i in range(len(first)):
-        r, g, b = first[i], second[i], third[i]
-        high = max(r, g, b)
-        chroma = high - min(r, g, b)
-        first[i] = _hexagon_hue(r, g, b, high, chroma)
-        second[i] = chroma / high if high > ZERO else ZERO
-        third[i] = high
+        first[i], second[i], third[i] = _hsv(first[i], second[i], third[i])
     return planes
+
+
+@kernel
+def interleaved_to_hsv(flat: Array, out: Array) -> None:
+    """For float32 RGB from 0 to 1, with no copy to planes and back."""
+    for i in range(len(flat) // 3):
+        hue, saturation, value = _hsv(flat[3 * i], flat[3 * i + 1], flat[3 * i + 2])
+        out[3 * i], out[3 * i + 1], out[3 * i + 2] = hue, saturation, value
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Curves through control points, on the components of a color space."""
 
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -10,11 +10,12 @@ from pydantic import BeforeValidator, field_validator
 from napari_colorproc.core.declare import operation
 from napari_colorproc.core.fastmath import ONE, ZERO, f32
 from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.jit import kernel
+from napari_colorproc.core.jit import inline, kernel
 from napari_colorproc.core.legend import Channel, find_channel
 from napari_colorproc.core.parameters import Choice, Title
+from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, TileMap
+from napari_colorproc.core.tiles import Output, Tile, TileMap
 from napari_colorproc.core.values import Floats, Value
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.adjust.tables import (
@@ -29,6 +30,7 @@ MASTER = "master"
 _SPACES = ("rgb", "cmy", "cmyk", "hsi", "hsv", "yiq", "ycbcr", "lab")
 _INKS_AND_LIGHTS = ("rgb", "cmy", "cmyk")
 _TABLE_STEPS = 16320  # a multiple of 255, so that 8-bit values fall on entries
+_RUN = 192  # values whose scratch stays in the first cache; whole pixels of 1 to 4 channels
 
 
 class Curve(Value):
@@ -129,7 +131,10 @@ def apply_curves(
     colors_gray = raster.channels == 1 and bool(named)
     output = Output.rgb(raster, raster.dtype, raster.white) if colors_gray else Output.like(raster)
     if space == "rgb":
-        functions = [chain(named.get(index), master) for index in range(output.channels)]
+        chains = [(named.get(index), master) for index in range(output.channels)]
+        if raster.dtype == np.float32 and not colors_gray:
+            return apply(raster, _on_interleaved_floats(raster, chains))
+        functions = [chain(*own) for own in chains]
         return map_channels(raster, lambda: functions, output=output)
 
     inner, outer = (master, None) if space in _INKS_AND_LIGHTS else (None, master)
@@ -157,11 +162,7 @@ def chain(*curves: Curve | None) -> ChannelFunction:
             mapped = curve(mapped)
         return mapped + (values - inside)
 
-    @cache
-    def table() -> Array:
-        return exactly(np.arange(_TABLE_STEPS + 2).clip(0, _TABLE_STEPS) / _TABLE_STEPS).astype(
-            np.float32
-        )
+    table = cache(partial(_table_of, exactly))
 
     def quickly(values: Array) -> Array:
         if values.dtype != np.float32:
@@ -171,6 +172,58 @@ def chain(*curves: Curve | None) -> ChannelFunction:
         return out
 
     return quickly if any(curves) else np.asarray
+
+
+def _table_of(function: ChannelFunction) -> Array:
+    inputs = np.arange(_TABLE_STEPS + 2).clip(0, _TABLE_STEPS) / _TABLE_STEPS
+    return function(inputs).astype(np.float32)
+
+
+def _on_interleaved_floats(raster: Raster, chains: Sequence[Sequence[Curve | None]]) -> TileMap:
+    """What `chain` does to each channel of float32 pixels, with no copy to planes and back."""
+    white = f32(raster.white)
+
+    def prepare() -> tuple[Array, Array]:
+        tables = np.array([_table_of(chain(*own)) for own in chains])
+        # An entry and its rise to the next, which are then fetched as one number.
+        pairs = np.stack([tables[:, :-1], np.diff(tables)], axis=-1).view(np.uint64).reshape(-1)
+        starts = [
+            index * (_TABLE_STEPS + 1) if any(own) else -1 for index, own in enumerate(chains)
+        ]
+        return pairs, np.resize(np.array(starts + [-1] * raster.alpha, np.int32), _RUN)
+
+    def run(tile: Tile, out: Array) -> None:
+        pairs, starts = tile.fitted
+        _blend_pairs(tile.pixels.reshape(-1), white, pairs, starts, out.reshape(-1))
+
+    return TileMap(run, Output.like(raster), prepare=prepare)
+
+
+@kernel
+def _blend_pairs(flat: Array, white: float, pairs: Array, starts: Array, out: Array) -> None:
+    """`starts` has the start of the table for each value of a run, or -1 to leave it as it is."""
+    entries, fetched = np.empty(_RUN, np.uint32), np.empty(_RUN, np.uint64)
+    halves = fetched.view(np.float32)
+    for first in range(0, len(flat), _RUN):
+        values, target = flat[first : first + _RUN], out[first : first + _RUN]
+        # In three loops, so that the first and the last vectorize.
+        for i in range(len(values)):
+            entries[i] = _place(values[i], white)[0] + max(starts[i], np.int32(0))
+        for i in range(len(values)):
+            fetched[i] = pairs[entries[i]]
+        for i in range(len(values)):
+            value, start, rise = values[i], halves[2 * i], halves[2 * i + 1]
+            _, share, excess = _place(value, white)
+            target[i] = value if starts[i] < 0 else (excess + (start + share * rise)) * white
+
+
+@inline
+def _place(stored: float, white: float) -> tuple[np.int32, float, float]:
+    """A value's entry in a table, its share of the way to the next, and its overshoot."""
+    value = stored / white
+    inside = min(value, ONE) if value > ZERO else ZERO
+    entry = np.int32(inside * f32(_TABLE_STEPS))
+    return entry, inside * f32(_TABLE_STEPS) - f32(entry), value - inside
 
 
 @kernel

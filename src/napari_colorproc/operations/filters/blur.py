@@ -15,6 +15,13 @@ def reach_of(method: str, radius: float) -> int:
     return int(4 * radius + 0.5) if method == "gaussian" else int(radius)
 
 
+def gaussian_weights(radius: float) -> Array:
+    """From the center outward."""
+    reach = reach_of("gaussian", radius)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / radius) ** 2)
+    return np.asarray((weights / weights.sum())[reach:], np.float32)
+
+
 def blur(padded: Array, method: str, radius: float, out: Array | None = None) -> Array:
     """The averages for the middle of (y, x, channels) pixels that are padded by the reach.
 
@@ -31,8 +38,7 @@ def blur(padded: Array, method: str, radius: float, out: Array | None = None) ->
     if not reach:
         out[...] = padded
     elif method == "gaussian":
-        weights = np.exp(-0.5 * (offsets / radius) ** 2)
-        _symmetric(rows, step, (weights / weights.sum())[reach:].astype(np.float32), flat)
+        _symmetric(rows, step, gaussian_weights(radius), flat)
     elif method == "box":
         _box(rows, step, 2 * reach + 1, sums, flat)
     else:
@@ -69,7 +75,7 @@ def _symmetric(rows: Array, step: int, weights: Array, out: Array) -> None:
 
 
 @kernel
-def _running_sums(row: Array, step: int, sums: Array) -> None:
+def running_sums(row: Array, step: int, sums: Array) -> None:
     """Leave in `sums` each channel's total before each pixel. Overflow cancels in differences."""
     if step == 3:
         r = g = b = sums[0]
@@ -94,7 +100,7 @@ def _box(rows: Array, step: int, width: int, sums: Array, out: Array) -> None:
             columns[x] += entering[x]
         if y < width - 1:
             continue
-        _running_sums(columns, step, sums)
+        running_sums(columns, step, sums)
         target, leaving = out[y - width + 1], rows[y - width + 1]
         for x in range(len(target)):
             window[x] = ahead[x] - sums[x]
@@ -109,7 +115,7 @@ def _disk(rows: Array, step: int, half_widths: Array, sums: Array, out: Array) -
     pending = np.zeros((width, out.shape[1]), sums.dtype)
     count = f32((2 * half_widths + 1).sum())
     for y in range(len(rows)):
-        _running_sums(rows[y], step, sums)
+        running_sums(rows[y], step, sums)
         for k in range(max(0, y - len(out) + 1), min(width, y + 1)):
             behind = sums[(width // 2 - half_widths[k]) * step :]
             ahead, total = (

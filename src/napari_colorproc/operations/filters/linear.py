@@ -18,6 +18,7 @@ from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.adjust.intensity import intensity_of, with_intensity
 from napari_colorproc.operations.difference import HEAT
 from napari_colorproc.operations.filters.blur import blur, reach_of
+from napari_colorproc.operations.filters.float_blur import blur_unpadded, suits_unpadded
 
 On: TypeAlias = Annotated[
     str,
@@ -69,9 +70,14 @@ def smooth(
             general.function(tile, out)
             return
         size = radius / tile.downsample
-        blur(tile.padded(tile.pixels, reach_of(method, size)), method, size, out)
+        if suits_unpadded(tile, method, size):
+            blur_unpadded(tile, method, size, out)
+        else:
+            blur(tile.padded(tile.pixels, reach_of(method, size)), method, size, out)
 
-    return apply(raster, replace(general, function=directly) if is_plain else general)
+    in_strips = raster.dtype == np.float32 and method != "disk"
+    plain = replace(general, function=directly, in_strips=in_strips)
+    return apply(raster, plain if is_plain else general)
 
 
 def _average(tile: Tile, values: Array, method: str, radius: float) -> Array:
