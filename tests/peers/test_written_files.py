@@ -118,6 +118,19 @@ def test_openslide_reads_a_slide(tmp_path, monkeypatch):
         assert float(slide.properties["openslide.mpp-x"]) == pytest.approx(0.25)
 
 
+def test_libtiff_reads_a_slide_s_mask(tmp_path, monkeypatch):
+    from PIL import Image
+
+    monkeypatch.setattr(tiff_writer, "_LEAST_SLIDE_PIXELS", 0)
+    mask = np.repeat(noise((600, 110)) % 4, 10, axis=1)
+    mask[:512, :512] = mask[512:] = 0
+    for most in (10**5, 10**8):  # in tiles, and in strips
+        monkeypatch.setattr(tiff_writer, "MOST_STRIPPED_PIXELS", most)
+        cp.write_image(tmp_path / "a.tif", mask, labels=True)
+        with Image.open(tmp_path / "a.tif") as image:
+            assert_array_equal(np.array(image), mask)
+
+
 def test_plain_imagej_reads_values_axes_and_sizes(tmp_path):
     saved = {}
     for dtype, factor in (("u1", 1), ("u2", 257), ("u4", 1000), ("f4", -0.37)):

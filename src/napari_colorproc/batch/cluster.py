@@ -8,19 +8,21 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from napari_colorproc.batch.cluster_code import code_digest, require_digest
 from napari_colorproc.batch.cluster_link import ClusterLostError as ClusterLostError
 from napari_colorproc.batch.cluster_link import Link
-from napari_colorproc.batch.work import Job, Outcome, Piece, Run, process
+from napari_colorproc.batch.work import GetPiece, Job, Outcome, Piece, Run, process
 from napari_colorproc.core.inputs import is_lazy
 from napari_colorproc.core.threads import Watcher, current_watcher, serial, warn, watched
-from napari_colorproc.core.windows import Window, block_shape
+from napari_colorproc.core.windows import Array, Window, block_shape
 from napari_colorproc.io.pyramids import block_bands
 
 if TYPE_CHECKING:
     from distributed import Future
+
+R = TypeVar("R")
 
 _BLOCKS_A_THREAD = 3
 
@@ -71,25 +73,27 @@ class _RemoteBlocks:
         self._link, self._watcher = link, watcher
         self._about = (run.job, uuid.uuid4().hex, code_digest())
         self._waiting = (block for band in block_bands(run.result.levels[0]) for block in band)
-        self._sent: dict[str, Future[tuple[Piece, list[str]]]] = {}
+        self._sent: dict[str, Future[tuple[Piece[Any], list[str]]]] = {}
         self._lock = threading.Lock()
 
-    def get(self, block: Window) -> Piece:
+    def get(self, block: Window, pack: Callable[[Window, Array], R]) -> Piece[R]:
         ahead = _BLOCKS_A_THREAD * self._link.threads
         with self._lock:
             while len(self._sent) <= ahead or repr(block) not in self._sent:
                 if (following := next(self._waiting, None)) is None:
                     break
-                self._sent[repr(following)] = self._submit(following)
-            future = self._sent.pop(repr(block), None) or self._submit(block)
+                self._sent[repr(following)] = self._submit(following, pack)
+            future = self._sent.pop(repr(block), None) or self._submit(block, pack)
         with watched(self._watcher):  # a writer may ask from a thread of its own
             piece, warnings = self._link.result_of(future)
             for message in warnings:
                 warn(message)
         return piece
 
-    def _submit(self, block: Window) -> "Future[tuple[Piece, list[str]]]":
-        return self._link.submit(_piece, self._about, block)
+    def _submit(
+        self, block: Window, pack: Callable[[Window, Array], R]
+    ) -> "Future[tuple[Piece[R], list[str]]]":
+        return self._link.submit(_piece, self._about, block, pack)
 
 
 def _process_unless_slide(job: Job, digest: str) -> Outcome | _Slide:
@@ -102,12 +106,12 @@ def _process_unless_slide(job: Job, digest: str) -> Outcome | _Slide:
             return _Slide(replace(job, recipe_json=str(found), item=item), watcher.warnings)
 
 
-def _own_blocks(run: Run) -> Callable[[Window], Piece]:
+def _own_blocks(run: Run) -> GetPiece:
     is_streamed = run.job.result is None or run.job.result.suffix in (".tif", ".zarr")
     is_streamed |= run.result.objects is not None
     if is_streamed and is_lazy(run.picture.data) and block_shape(run.result.levels[0]):
         raise _IsSlideError(run.fitted_recipe.to_json())
-    return run.piece
+    return run.packed
 
 
 @lru_cache(maxsize=2)
@@ -116,6 +120,8 @@ def _opened(job: Job, _run_id: str, digest: str) -> Run:
     return Run(job)
 
 
-def _piece(about: tuple[Job, str, str], block: Window) -> tuple[Piece, list[str]]:
+def _piece(
+    about: tuple[Job, str, str], block: Window, pack: Callable[[Window, Array], R]
+) -> tuple[Piece[R], list[str]]:
     with serial(), watched(watcher := Watcher()):
-        return _opened(*about).piece(block), watcher.warnings
+        return _opened(*about).packed(block, pack), watcher.warnings

@@ -44,7 +44,7 @@ class Tissue:
         own = self.cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
         sides = []
         for part, picks, axis in ((window[-2], rows, 1), (window[-1], columns, 0)):
-            if not len(held := np.flatnonzero(own.any(axis=axis)[picks - picks[0]])):
+            if not len(held := np.flatnonzero(np.take(own.any(axis), picks - picks[0]))):
                 return None
             sides.append(slice(part.start + int(held[0]), part.start + int(held[-1]) + 1))
         return (*window[:-2], *sides)
@@ -100,8 +100,8 @@ def _cell_means(raster: Raster, level: int, step: int) -> Array:
         extra = [(0, -size % step) for size in pixels.shape[-3:-1]]
         pixels = np.pad(pixels, [*[(0, 0)] * (pixels.ndim - 3), *extra, (0, 0)], mode="edge")
         with np.errstate(invalid="ignore", over="ignore"):
-            rows = np.sum([pixels[..., i::step, :, :] for i in range(step)], 0, np.float32)
-            total = sum(rows[..., i::step, :] for i in range(step))
+            rows = sum(pixels[..., i::step, :, :].astype(np.float32) for i in range(step))
+            total = sum(np.asarray(rows)[..., i::step, :] for i in range(step))
         cells = (slice(p.start // step, math.ceil(p.stop / step)) for p in block[-2:])
         means[(*block[:-2], *cells)] = total / step**2
 

@@ -20,7 +20,7 @@ def tissue_in(values: Array, white: float) -> Array | None:
     """
     scanned = np.isfinite(values).all(axis=0)
     values = np.where(scanned, values, 0)
-    is_black = ~values.any(axis=0)  # as scanners leave the tiles that they skip
+    is_black = np.asarray(~values.any(axis=0))  # as scanners leave the tiles that they skip
     roughness = np.array([_range_nearby(plane) for plane in values])
     bright = _on_bright_glass(values / white, roughness / white, is_black)
     if bright is not None and bright.any():

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -28,17 +29,18 @@ from napari_colorproc.core.threads import (
     watched,
 )
 from napari_colorproc.core.tiled_array import Once
-from napari_colorproc.core.views import WindowedArray
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.files import writing
 from napari_colorproc.io.picture import Picture
-from napari_colorproc.io.pyramids import block_bands
+from napari_colorproc.io.pyramids import PackingArray, block_bands
 from napari_colorproc.io.saving import save_raster
 from napari_colorproc.operations.cards.calibrate import left_in_view
 from napari_colorproc.operations.measure.table import Row
 from napari_colorproc.operations.measure.tally import NOTHING, Tally
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.steps import Step, all_steps, run_steps
+
+R = TypeVar("R")
 
 
 @dataclass(frozen=True)
@@ -73,14 +75,20 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Piece:
+class Piece(Generic[R]):
     """What one block contributes."""
 
-    pixels: Array
+    pixels: R
+    """Or what a writer has made of them."""
     tally: Tally
     spread: Spread
     source_thumbnail: Array | None
     objects: BlockObjects | None = None
+    thumbnail: Array | None = None
+
+
+class GetPiece(Protocol):
+    def __call__(self, block: Window, pack: Callable[[Window, Array], R]) -> Piece[R]: ...
 
 
 class Run:
@@ -152,7 +160,14 @@ class Run:
                 labels[windows.relative(held, block)] = windows.read(level, held)
         return labels
 
-    def piece(self, block: Window) -> Piece:
+    def packed(self, block: Window, pack: Callable[[Window, Array], R]) -> Piece[R]:
+        """A piece that is small enough to send."""
+        own, place = self.piece(block), overlay.thumbnail_part(self.result.shape, block)
+        small = own.pixels.reshape(own.pixels.shape[-3:])[place[0]].copy() if place else None
+        packed = pack(block, own.pixels)
+        return Piece(packed, own.tally, own.spread, own.source_thumbnail, own.objects, small)
+
+    def piece(self, block: Window) -> Piece[Array]:
         if self.finder is None and self.tissue is not None and self.result.kind == "labels":
             pixels, objects = self._labels_on_tissue(block, self.tissue), None
         elif self.finder is None:
@@ -201,10 +216,10 @@ class Run:
         return Piece(pixels, tally, spread, small, objects)
 
 
-class _Collector(WindowedArray):
+class _Collector(PackingArray):
     """The result as the writer reads it, each block once. It keeps the sums and thumbnails."""
 
-    def __init__(self, run: Run, get: Callable[[Window], Piece]) -> None:
+    def __init__(self, run: Run, get: GetPiece) -> None:
         level = run.result.levels[0]
         super().__init__(level.shape, level.dtype, windows.block_shape(level))
         self.sums: dict[tuple[int, ...], tuple[Tally, Spread]] = {}
@@ -213,11 +228,14 @@ class _Collector(WindowedArray):
         self._get = get
 
     def read(self, window: Window) -> Array:
-        piece = self._get(window)
+        return self.packed(window, _as_they_are)
+
+    def packed(self, window: Window, pack: Callable[[Window, Array], R]) -> R:
+        piece = self._get(window, pack)
         self.sums[tuple(part.start for part in window)] = (piece.tally, piece.spread)
         if (part := overlay.thumbnail_part(self.shape[:-1], window)) is not None:
             self.before[part[1]] = piece.source_thumbnail
-            self.after[part[1]] = piece.pixels.reshape(piece.pixels.shape[-3:])[part[0]]
+            self.after[part[1]] = piece.thumbnail
         if self.spool is not None and piece.objects is not None:
             self.spool.add(window, piece.objects)
         return piece.pixels
@@ -226,11 +244,19 @@ class _Collector(WindowedArray):
         """In the blocks and the order of the TIFF writer, keeping no pixels."""
         bands = block_bands(self)
         for done, band in enumerate(bands, start=1):
-            parallel_map(lambda block: self.read(block).size, band)
+            parallel_map(lambda block: self.packed(block, _dropped), band)
             report(0.95 * done / len(bands))
 
 
-BlockGetter = Callable[[Run], Callable[[Window], Piece]]
+def _as_they_are(_block: Window, pixels: Array) -> Array:
+    return pixels
+
+
+def _dropped(_block: Window, _pixels: Array) -> None:
+    return None
+
+
+BlockGetter = Callable[[Run], GetPiece]
 """Gives a function that computes a run's blocks elsewhere."""
 
 
@@ -245,7 +271,7 @@ def process(job: Job, blocks: BlockGetter | None = None) -> Outcome:
             return Outcome(left_out_because="It is a mask, not a specimen.")
         run = Run(job, picture)
         assessment = assess(run.source, run.fitted_recipe)
-        found = _write_outputs(run, blocks(run) if blocks else run.piece)
+        found = _write_outputs(run, blocks(run) if blocks else run.packed)
     note = " ".join([*picture.notes, *watcher.warnings])
     return Outcome(
         [row | {"note": note} for row in found],
@@ -255,7 +281,7 @@ def process(job: Job, blocks: BlockGetter | None = None) -> Outcome:
     )
 
 
-def _write_outputs(run: Run, get: Callable[[Window], Piece]) -> list[Row]:
+def _write_outputs(run: Run, get: GetPiece) -> list[Row]:
     """Save the result and its overlay, and give the rows."""
     from PIL import Image
 
@@ -285,7 +311,7 @@ def _write_outputs(run: Run, get: Callable[[Window], Piece]) -> list[Row]:
             picture, run.tissue.mask(windows.whole(collector.before.shape[:2]), (step, step))
         )
     with writing(job.overlay, job.scratch) as partial:
-        Image.fromarray(picture).save(partial, "PNG", compress_level=3)
+        Image.fromarray(picture).save(partial, "PNG", compress_level=1)
     sums = [collector.sums[start] for start in sorted(collector.sums)]
     tally = sum((tally for tally, _ in sums), NOTHING)
     spread = sum((spread for _, spread in sums), NO_SPREAD)

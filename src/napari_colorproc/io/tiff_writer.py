@@ -14,6 +14,7 @@ from napari_colorproc.core.pixel_size import MICROMETERS
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import parallel_map
 from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.io import mask_deflate
 from napari_colorproc.io.picture import Calibration
 from napari_colorproc.io.pyramids import TILE, Pyramid, pyramid_of
 from napari_colorproc.io.tiff_descriptions import Layout, imagej_description, ome_description
@@ -22,6 +23,7 @@ Band: TypeAlias = tuple[Window, list[list[bytes]]]
 """One of the blocks of a row, and the whole row's compressed tiles or strips for each page."""
 
 MOST_STRIPPED_PIXELS = 100_000_000
+_LEAST_SLIDE_PIXELS = 50_000_000
 _MOST_CLASSIC_BYTES = 1 << 31
 _DESCRIPTION = "ImageDescription"
 """By name: given its number, tifffile would not write a second one."""
@@ -85,9 +87,11 @@ def _resolution(layout: Layout, for_imagej: bool) -> dict[str, Any]:
     return {"resolution": tuple(1 / step for step in steps), "resolutionunit": unit}
 
 
-def _compressed(pixels: Any) -> bytes:
+def _compressed(pixels: Any, *, is_slide: bool = False) -> bytes:
     import imagecodecs
 
+    if is_slide and pixels.dtype == np.uint8 and (top := pixels.max()) < mask_deflate.VALUES:
+        return mask_deflate.deflate_mask(pixels) if top else mask_deflate.deflate_zeros(pixels.size)
     pixels = np.ascontiguousarray(pixels)
     return bytes(imagecodecs.deflate_encode(pixels, 1))
 
@@ -101,36 +105,50 @@ def _strip_rows(layout: Layout) -> int:
     return 128 if layout["y"].size <= 128 else 64
 
 
+def _is_slide(layout: Layout) -> bool:
+    """Whether it is worth compiling a kernel for."""
+    return layout["y"].size * layout["x"].size > _LEAST_SLIDE_PIXELS
+
+
+def _split(layout: Layout, block: Window, pixels: Array) -> tuple[Window, list[Array]]:
+    return block, _pages(pixels, layout)
+
+
 def _strips(pyramid: Pyramid, layout: Layout) -> Iterator[Band]:
-    rows = _strip_rows(layout)
+    rows, is_slide = _strip_rows(layout), _is_slide(layout)
 
     def strip(parts: tuple[Array, ...], top: int) -> bytes:
-        return _compressed(np.hstack([part[top : top + rows] for part in parts]))
+        return _compressed(np.hstack([part[top : top + rows] for part in parts]), is_slide=is_slide)
 
-    for band in pyramid.stream(0, lambda block, pixels: (block, _pages(pixels, layout))):
+    for band in pyramid.stream(0, functools.partial(_split, layout)):
         block = band[0][0]
         tops = range(0, block[-2].stop - block[-2].start, rows)
         pages = zip(*(parts for _, parts in band), strict=True)
         yield block, [parallel_map(functools.partial(strip, parts), tops) for parts in pages]
 
 
-def _tiles(pyramid: Pyramid, index: int, layout: Layout, tile: tuple[int, ...]) -> Iterator[Band]:
+def _cut(
+    layout: Layout, tile: tuple[int, ...], block: Window, pixels: Array
+) -> tuple[Window, list[list[list[bytes]]]]:
+    """A block's compressed tiles, by page and row."""
+
     def whole_tile(part: Array) -> bytes:
         if part.shape[:2] != tile:
             part = np.pad(part, [(0, tile[0] - len(part)), (0, tile[1] - part.shape[1]), (0, 0)])
-        return _compressed(part)
+        return _compressed(part, is_slide=_is_slide(layout))
 
     def rows_of(page: Array) -> list[list[bytes]]:
         tops, lefts = (range(0, page.shape[axis], tile[axis]) for axis in (0, 1))
         return [[whole_tile(page[y : y + tile[0], x : x + tile[1]]) for x in lefts] for y in tops]
 
-    def cut(block: Window, pixels: Array) -> tuple[Window, list[list[list[bytes]]]]:
-        return block, [rows_of(page) for page in _pages(pixels, layout)]
+    return block, [rows_of(page) for page in _pages(pixels, layout)]
 
+
+def _tiles(pyramid: Pyramid, index: int, layout: Layout, tile: tuple[int, ...]) -> Iterator[Band]:
     def across(blocks: Iterable[list[list[bytes]]]) -> list[bytes]:
         return [piece for row in zip(*blocks, strict=True) for part in row for piece in part]
 
-    for band in pyramid.stream(index, cut):
+    for band in pyramid.stream(index, functools.partial(_cut, layout, tile)):
         yield band[0][0], [across(page) for page in zip(*(p for _, p in band), strict=True)]
 
 

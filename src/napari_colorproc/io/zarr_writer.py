@@ -26,11 +26,6 @@ def write_ome_zarr(path: Path, raster: Raster, calibration: Calibration) -> None
     def arranged(values: Sequence[T], for_channels: T) -> list[T]:
         return [[*values, for_channels][axis] for axis in order]
 
-    def store(array: Any, block: Window, pixels: Array) -> None:
-        if pixels.any():  # zarr's own search for empty chunks takes longer than writing them
-            kept = pixels if channels > 1 else pixels[..., 0]
-            array[tuple(arranged(block, slice(None)))] = kept.transpose(order)
-
     datasets = []
     with pyramid_of(raster, path) as pyramid:
         group: Any = zarr.open_group(path, mode="w", zarr_format=2)
@@ -44,7 +39,7 @@ def write_ome_zarr(path: Path, raster: Raster, calibration: Calibration) -> None
                 config={"write_empty_chunks": True},
                 chunk_key_encoding={"name": "v2", "separator": "/"},
             )
-            for _ in pyramid.stream(index, functools.partial(store, array)):
+            for _ in pyramid.stream(index, functools.partial(_store, array, order)):
                 pass
             scale, shift = _placed(calibration, FACTOR**index)
             changes = [{"type": "scale", "scale": arranged(scale, 1.0)}]
@@ -60,6 +55,12 @@ def write_ome_zarr(path: Path, raster: Raster, calibration: Calibration) -> None
         group.attrs["image-label"] = classes_as_image_label(classes)
     elif raster.kind != "labels":
         group.attrs["omero"] = {"version": "0.4", "channels": _omero_channels(raster)}
+
+
+def _store(array: Any, order: list[int], block: Window, pixels: Array) -> None:
+    if pixels.any():  # zarr's own search for empty chunks takes longer than writing them
+        kept = pixels if pixels.shape[-1] > 1 else pixels[..., 0]
+        array[tuple((*block, slice(None))[axis] for axis in order)] = kept.transpose(order)
 
 
 def _placed(calibration: Calibration, factor: int) -> tuple[list[float], list[float]]:

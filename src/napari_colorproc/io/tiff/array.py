@@ -12,6 +12,7 @@ from napari_colorproc.core.inputs import ImageLike
 from napari_colorproc.core.views import ChunkedArray, WindowedArray
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.files import reading
+from napari_colorproc.io.quiet import quiet_libraries
 from napari_colorproc.io.tiff.ome import open_tiff
 
 Picks: TypeAlias = tuple[int | slice, ...]
@@ -69,8 +70,13 @@ class TiffArray(ChunkedArray):
         return _reopen, self._identity
 
     def load(self, chunk: Window) -> Array:
-        with reading(self._identity[0]):
-            return self._decoded(chunk) if self._raw is None else self._copied(chunk, *self._raw)
+        try:
+            with quiet_libraries():
+                raw = self._raw
+                return self._decoded(chunk) if raw is None else self._copied(chunk, *raw)
+        except Exception:
+            with reading(self._identity[0]):  # its looks at the file would slow each tile
+                raise
 
     def _copied(self, chunk: Window, dtype: Any, offset: int, shape: tuple[int, ...]) -> Array:
         stored = np.memmap(self._identity[0], dtype, "r", offset, shape)

@@ -13,7 +13,7 @@ from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.tiles import Tile
 from napari_colorproc.core.windows import Array, frozen, shape_of
 from napari_colorproc.operations.features import RAW, Features
-from napari_colorproc.operations.segmentation import distances
+from napari_colorproc.operations.segmentation import color_memo, distances
 from napari_colorproc.operations.segmentation.learned import context
 from napari_colorproc.operations.segmentation.learned.network import Network
 from napari_colorproc.operations.segmentation.learned.predict import class_scores
@@ -23,6 +23,7 @@ from napari_colorproc.spaces.ciede2000 import squared_differences_from
 
 # The boundary is inside, even after rounding to float32.
 _ROUNDING = 1 + 4e-6
+_SLIDE_PIXELS = 50_000_000
 _NO_CODES = np.zeros(256, np.uint8)
 
 
@@ -95,6 +96,7 @@ class ModelRule(Rule):
         spread = np.mean([np.trace(c.gaussians[0].matrix) for c in model.classes])
         in_units = model.method in ("euclidean", "delta_e")
         self._sharpness = f32(0.5 * model.channels / spread if in_units else 0.5)
+        self._memo = color_memo.ColorMemo()
 
     def _terms(self, gaussian: Gaussian, scale: float) -> tuple[Array, Array, float]:
         """A Gaussian's mean, its whitening matrix, and the log of its height."""
@@ -123,9 +125,21 @@ class ModelRule(Rule):
         return is_single and is_plain and self._is_stored and self._is_ellipsoid
 
     def leads(self, tile: Tile) -> Array:
-        count = math.prod(shape_of(tile.core))
+        count, pixels = len(self._classes) - 1 + self.has_cutoff, tile.pixels
+        is_slide = math.prod(tile.level_shape) > _SLIDE_PIXELS
+        is_by_color = not self.halo and pixels.dtype == np.uint8 and pixels.shape[-1] == 3
+        if is_slide and is_by_color and 0 < count <= color_memo.MOST_PLANES:
+            return self._memo.get(tile.narrowed(0).pixels.reshape(-1, 3), count, self._color_leads)
+        return self._leads(self._evidence(tile, self.has_cutoff), math.prod(shape_of(tile.core)))
+
+    def _color_leads(self, pixels: Array) -> Array:
+        return self._leads(
+            (self._compete(run)[:2] for (run,) in planes.batches(pixels)), len(pixels)
+        )
+
+    def _leads(self, evidence: Iterator[tuple[Array, Array]], count: int) -> Array:
         out = np.empty((len(self._classes) - 1 + self.has_cutoff, count), np.float32)
-        for index, (scores, squared) in enumerate(self._evidence(tile, self.has_cutoff)):
+        for index, (scores, squared) in enumerate(evidence):
             distances.write_leads(scores, squared, self._limit, index * planes.BATCH, out)
         return out
 
