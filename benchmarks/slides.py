@@ -1,6 +1,6 @@
-"""A generated slide of 50,000 × 50,000 pixels: the first preview, and segmenting all of it.
+"""Generated slides: segmenting them against merely reading them, alone and on a cluster.
 
-A second slide has a million nuclei to count.
+One is mostly glass, and one has a million nuclei to count.
 """
 
 import itertools
@@ -21,21 +21,37 @@ from benchmarks.tools import in_new_process, print_table
 from napari_colorproc.core.threads import core_count
 from napari_colorproc.demo import example_regions
 
-SIDE = 50_000
 TILE = 512
+WARM_UP, SMALL, LARGE = 14 * TILE, 24 * TILE, 48 * TILE
 NUCLEI_SIDE = 40 * TILE
+ONE, SMOOTHED, LEARNED = "one class", "three mixtures, smoothing 1", "learned"
+OBJECTS = "learned, with objects"
 
 
-def write_slide(path: Path, side: int) -> None:
-    """JPEG tiles of tissue in eight orientations, with no glass, which would be quicker."""
+def write_slide(path: Path, side: int, *, with_glass: bool = False) -> None:
+    """JPEG tiles of tissue in eight orientations. With glass, a disc of it covers a quarter."""
     tissue = data.immunohistochemistry()
     turned = [np.rot90(each, turn) for each in (tissue, tissue[::-1]) for turn in range(4)]
     tiles = [imagecodecs.jpeg8_encode(np.ascontiguousarray(tile), 80) for tile in turned]
+    glass = np.random.default_rng(0).normal(242, 1.5, tissue.shape).astype(np.uint8)
+    bare = imagecodecs.jpeg8_encode(glass, 80)
+
+    def tile_at(row: int, column: int, size: int) -> bytes:
+        y, x = (np.arange(TILE) + TILE * at - size / 2 for at in (row, column))
+        limit = size**2 / (4 * math.pi)
+        if not with_glass or (y**2).max() + (x**2).max() < limit:
+            return tiles[(row + 3 * column) % 8]
+        if (y**2).min() + (x**2).min() >= limit:
+            return bare
+        inside = y[:, None] ** 2 + x**2 < limit
+        return imagecodecs.jpeg8_encode(np.where(inside[..., None], tissue, glass), 80)
+
     sides = [math.ceil(side / 4**level) for level in range(math.ceil(math.log(side / 1024, 4)) + 1)]
     with tifffile.TiffWriter(path, bigtiff=True) as tiff:
         for level, size in enumerate(sides):
+            count = math.ceil(size / TILE)
             tiff.write(
-                itertools.islice(itertools.cycle(tiles), math.ceil(size / TILE) ** 2),
+                (tile_at(row, column, size) for row, column in np.ndindex(count, count)),
                 shape=(size, size, 3),
                 dtype=np.uint8,
                 tile=(TILE, TILE),
@@ -62,20 +78,97 @@ def merely_read(path: Path) -> float:
     return time.perf_counter() - start
 
 
-def segment_and_save(path: Path, method: str, smoothing: float) -> tuple[float, float]:
-    """Seconds for a batch run, with its table and overlay, and the process's peak megabytes."""
-    regions = example_regions() if method == "mixture" else example_regions()[:1]
+def recipe_for(title: str) -> cp.Recipe:
+    method = {ONE: "mahalanobis", SMOOTHED: "mixture"}.get(title, "learned")
+    regions = example_regions()[:1] if title == ONE else example_regions()
     model = cp.fit_color_model(data.immunohistochemistry(), regions, method=method)
-    recipe = cp.Recipe().then(cp.segment, model=model, smoothing=smoothing)
+    if title == OBJECTS:
+        return cp.Recipe().then(cp.find_objects, model=model, diameter=20)
+    return cp.Recipe().then(cp.segment, model=model, smoothing=int(title == SMOOTHED))
+
+
+def timed_run(
+    recipe: cp.Recipe,
+    path: Path,
+    format: str,
+    tissue_only: bool = False,
+    address: str | None = None,
+) -> tuple[float, float]:
+    """The seconds that a batch run takes, and this process's processor seconds."""
     with tempfile.TemporaryDirectory(dir=path.parent) as out:
-        write_slide(small := Path(out, "small.tif"), 1100)
-        cp.run_batch(recipe, small, out)  # so that no kernel is compiled while the clock runs
-        start = time.perf_counter()
-        report = cp.run_batch(recipe, path, out)
-        seconds = time.perf_counter() - start
-    if report.failed:
-        raise RuntimeError(report.failed)
-    return seconds, peak_megabytes()
+        start, used = time.perf_counter(), time.process_time()
+        report = cp.run_batch(
+            recipe, path, out, format=format, tissue_only=tissue_only, scheduler=address
+        )
+        if report.failed:
+            raise RuntimeError(report.failed)
+        return time.perf_counter() - start, time.process_time() - used
+
+
+def segment_and_save(
+    path: Path, title: str, format: str, tissue_only: bool = False
+) -> tuple[float, float]:
+    """Seconds for a batch run, with its table and overlay, and the process's peak megabytes."""
+    recipe = recipe_for(title)
+    # So that no kernel is compiled while the clock runs. Some are used only on large slides.
+    warm_up = "tiny.tif" if title in (LEARNED, OBJECTS) else "warm-up.tif"
+    timed_run(recipe, path.with_name(warm_up), format, tissue_only)
+    return timed_run(recipe, path, format, tissue_only)[0], peak_megabytes()
+
+
+def against_reading(slides: dict[int, Path]) -> None:
+    rows = []
+    kinds = [(ONE, "none"), (ONE, "tif"), (SMOOTHED, "tif"), (LEARNED, "tif")]
+    runs = [*itertools.product(kinds, slides.items())]
+    runs.append(((OBJECTS, "tif"), (WARM_UP, slides[SMALL].with_name("warm-up.tif"))))
+    for (title, format), (side, path) in runs:
+        reading = merely_read(path)
+        seconds, peak = in_new_process(segment_and_save, path, title, format)
+        name = title + (", the table alone" if format == "none" else "")
+        figures = [f"{seconds:.1f}", f"{1e9 * seconds / side**2:.1f}", f"{reading:.1f}"]
+        rows.append([f"{side:,}²", name, *figures, f"{seconds / reading:.2f}", f"{peak:.0f}"])
+    header = ["slide", "recipe", "seconds", "ns a pixel", "merely reading, s", "ratio", "peak MB"]
+    print_table("Segmenting and saving a slide", header, rows)
+
+
+def tissue_only(path: Path) -> None:
+    write_slide(sparse := path.with_name("sparse.tif"), LARGE, with_glass=True)
+    rows = []
+    for title in (ONE, SMOOTHED):
+        full = in_new_process(segment_and_save, path, title, "tif")[0]
+        part = in_new_process(segment_and_save, sparse, title, "tif", True)[0]
+        rows.append([title, f"{full:.1f}", f"{part:.1f}", f"{part / full:.2f}"])
+    print_table("Tissue only", ["recipe", "all tissue, s", "a quarter tissue, s", "ratio"], rows)
+
+
+def as_client(path: Path, title: str, address: str) -> tuple[float, float]:
+    """The processor seconds of a batch run in this process, and on the workers."""
+    from distributed import Client
+
+    recipe = recipe_for(title)
+    timed_run(recipe, path.with_name("warm-up.tif"), "tif", address=address)
+    with Client(address, set_as_default=False) as client:
+        before = sum(client.run(time.process_time).values())
+        own = timed_run(recipe, path, "tif", address=address)[1]
+        return own, sum(client.run(time.process_time).values()) - before
+
+
+def on_a_cluster(path: Path) -> None:
+    from distributed import LocalCluster
+
+    rows = []
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        local_directory=str(path.parent),
+    ) as cluster:
+        for title in (ONE, SMOOTHED):
+            own, others = in_new_process(as_client, path, title, cluster.scheduler_address)
+            rows.append([title, f"{own:.1f}", f"{others:.1f}", f"{own / (own + others):.1%}"])
+    header = ["recipe", "the client, s", "two workers, s", "the client's share"]
+    print_table("Processor time on a cluster", header, rows)
 
 
 def write_nuclei(path: Path, side: int) -> int:
@@ -138,29 +231,15 @@ def peak_megabytes() -> float:
 def main() -> None:
     from benchmarks.interface import first_preview
 
-    rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for side in (round(SIDE / 10**0.5), SIDE):
-            write_slide(path := Path(folder, f"{side}.tif"), side)
-            for title, *recipe in (
-                ("one class", "mahalanobis", 0),
-                ("three mixtures, smoothing 1", "mixture", 1),
-            ):
-                reading = merely_read(path)
-                seconds, peak = in_new_process(segment_and_save, path, *recipe)
-                rows.append(
-                    [
-                        f"{side:,}²",
-                        title,
-                        f"{seconds:.1f}",
-                        f"{1e9 * seconds / side**2:.1f}",
-                        f"{reading:.1f}",
-                        f"{seconds / reading:.2f}",
-                        f"{peak:.0f}",
-                    ]
-                )
-        waited = in_new_process(first_preview, path)
-    header = ["slide", "recipe", "seconds", "ns a pixel", "merely reading, s", "ratio", "peak MB"]
-    print_table("Segmenting and saving a slide", header, rows)
-    print(f"\nFrom drawing a region on the larger slide to its first preview: {waited:.2f} s.")
+        write_slide(Path(folder, "tiny.tif"), 1100)
+        write_slide(Path(folder, "warm-up.tif"), WARM_UP)
+        slides = {side: Path(folder, f"{side}.tif") for side in (SMALL, LARGE)}
+        for side, path in slides.items():
+            write_slide(path, side)
+        against_reading(slides)
+        waited = in_new_process(first_preview, slides[LARGE])
+        print(f"\nFrom drawing a region on the larger slide to its first preview: {waited:.2f} s.")
+        tissue_only(slides[LARGE])
+        on_a_cluster(slides[LARGE])
     count_nuclei()

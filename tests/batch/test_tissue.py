@@ -126,3 +126,15 @@ def test_dim_tissue_on_a_dark_field_is_kept(offset):
 def test_all_or_nothing_is_said(pixels, words, share):
     with pytest.warns(cp.ColorProcWarning, match=words):
         assert found_in(pixels).mean() == share
+
+
+def test_objects_per_area_are_of_the_tissue(tmp_path):
+    pixels = glass(242)
+    pixels[200:600, 200:600] = (220, 180, 210)
+    for y, x in np.ndindex(5, 5):
+        pixels[250 + 70 * y :][:12, 250 + 70 * x :][:, :12] = (70, 80, 150)
+    tifffile.imwrite(path := tmp_path / "a.tif", pixels)
+    recipe = RECIPE.then(cp.find_objects, diameter=13)
+    row = first_row(cp.run_batch(recipe, path, tmp_path / "out", pixel_size=1, tissue_only=True))
+    density = next(value for name, value in row.items() if "per_mm" in name)
+    assert float(density) == pytest.approx(25 / 0.4**2, rel=0.04)

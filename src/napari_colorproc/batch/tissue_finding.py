@@ -11,6 +11,8 @@ _BRIGHT_STEP, _DARK_STEP = 0.025, 0.015
 """The least that tissue differs from glass: a share of white, or of a dark field's range."""
 _NOISE_WIDTHS = 2.0
 _DUST_CELLS, _GAP_CELLS, _HOLE_CELLS = 2, 7, 1000
+_SPECK_CELLS = 30
+"""Texture with no color is dirt on the glass, up to this size."""
 
 
 def tissue_in(values: Array, white: float) -> Array | None:
@@ -47,6 +49,7 @@ def _on_bright_glass(values: Array, roughness: Array, is_black: Array) -> Array 
     step = max(_BRIGHT_STEP, _NOISE_WIDTHS * np.median(rough[glass]))
     is_padding = darkest > level.max() + _BRIGHT_STEP
     textured = (rough > step) & ~_grown(stained | is_padding, 3)
+    textured &= ~_small_parts(stained | textured, _SPECK_CELLS)
     return np.asarray((stained | textured) & ~is_black)
 
 
