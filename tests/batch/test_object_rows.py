@@ -181,3 +181,10 @@ def test_a_cluster_gives_the_same_rows(tmp_path, slide):
         run(items, tmp_path / "there", format="none", scheduler=cluster.scheduler_address)
     for name in ("objects.csv", "results.csv"):
         assert table(tmp_path / "there" / name) == table(tmp_path / "here" / name)
+
+
+def test_the_objects_of_a_photograph_are_measured_in_millimeters(tmp_path):
+    run([Item(save(tmp_path / "a.tif", nuclei()), pixel_size=200)], out := tmp_path / "out")
+    row = table(out / "objects.csv")[0]
+    assert (row["unit"], table(out / "results.csv")[0]["area_unit"]) == ("mm", "mm²")
+    assert float(row["area"]) == pytest.approx(int(row["pixels"]) * 0.04)

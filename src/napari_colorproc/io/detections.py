@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.pixel_size import MICROMETERS
+from napari_colorproc.core.pixel_size import MICROMETERS, in_natural_unit
 from napari_colorproc.core.threads import report
 from napari_colorproc.core.windows import Array, Window
 from napari_colorproc.io.geojson import plane_of, polygons_of
@@ -22,12 +22,13 @@ _OPENING = '{"type":"Feature","properties":{"objectType":"detection","measuremen
 
 
 def meter_for(field: ObjectField, calibration: Calibration) -> Meter:
-    """With a file's own pixel sides, in micrometers if they are lengths."""
+    """With a file's own pixel sides, in the unit that suits their size."""
     scale, units = calibration.scale[-2:], calibration.units[-2:]
     stains = stains_for(field.measured, field.criteria.classify_by, field.criteria.stains)
-    if all(unit in MICROMETERS for unit in units):
-        sides = [size * MICROMETERS[unit] for size, unit in zip(scale, units, strict=True)]
-        return Meter.of(field.measured, field.classes, stains=stains, scale=sides, unit="µm")
+    if calibration.pixel_size and calibration.pixel_sides:
+        unit = in_natural_unit(calibration.pixel_size)[1]
+        sides = [side / MICROMETERS[unit] for side in calibration.pixel_sides]
+        return Meter.of(field.measured, field.classes, stains=stains, scale=sides, unit=unit)
     own = scale if units[-1] else None
     return Meter.of(field.measured, field.classes, stains=stains, scale=own, unit=units[-1])
 

@@ -32,8 +32,8 @@ from napari_colorproc.regions.region import Polygon, Region
 
 _SIZES = titled(
     none="Leave as it is",
-    classic="From a Classic card",
-    mini="From a Mini card",
+    classic="From a page-sized Classic",
+    mini="From a Classic Mini",
     passport="From a Passport",
     custom="From a typed pitch",
 )

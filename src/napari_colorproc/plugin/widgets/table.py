@@ -94,6 +94,7 @@ class Table(QTableView):
                 "fraction",
                 "area",
                 "area_unit",
+                "unit",
                 "pixels",
                 "mean_color",
             )
