@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import scipy  # loads its parts on first use, so that a dock opens sooner
 from numpy.polynomial.legendre import legvander
-from scipy import ndimage
 
 from napari_colorproc.core.windows import Array
 
@@ -52,7 +52,7 @@ class Background:
 
 def find_background(logs: Array, valid: Array, *, is_bright: bool) -> Background:
     """`logs` is (y, x, channels), and finite even where it is not `valid`."""
-    logs = ndimage.median_filter(logs, (3, 3, 1), mode="nearest")
+    logs = scipy.ndimage.median_filter(logs, (3, 3, 1), mode="nearest")
     roughness = _roughness(logs)
     is_dim = not is_bright and np.quantile(logs[valid].max(-1), 0.3) < logs.max() + np.log(DIM)
     most = _MOST_EDGE_IF_DIM if is_dim else _MOST_EDGE
@@ -64,7 +64,7 @@ def find_background(logs: Array, valid: Array, *, is_bright: bool) -> Background
     above = height - _envelope(height, smooth)
     smooth &= ~_basins(above, edge)
     smooth &= ~_narrow_dips(height, above, smooth, 0.02 + edge)
-    pieces, count = ndimage.label(smooth)
+    pieces, count = scipy.ndimage.label(smooth)
     sizes = np.bincount(pieces.ravel(), minlength=count + 1)
 
     def cells_in(mask: Array) -> Array:
@@ -97,12 +97,14 @@ def light_on(logs: Array, found: Background) -> Array:
 
 def _detail(logs: Array, surface: Array, background: Array) -> Array:
     """The shadows that a surface misses. They fade out under a specimen."""
-    logs = ndimage.median_filter(logs, (3, 3, 1), mode="nearest")
+    logs = scipy.ndimage.median_filter(logs, (3, 3, 1), mode="nearest")
     weights, detail = background[..., None].astype(float), np.zeros_like(logs)
     sigma = (max(background.shape) / 50,) * 2 + (0,)
-    support = ndimage.gaussian_filter(weights, sigma) + 0.1
+    support = scipy.ndimage.gaussian_filter(weights, sigma) + 0.1
     for _ in range(3):
-        detail += ndimage.gaussian_filter(weights * (logs - surface - detail), sigma) / support
+        detail += (
+            scipy.ndimage.gaussian_filter(weights * (logs - surface - detail), sigma) / support
+        )
     # What is faint is more likely the background's own texture, or the glow around a specimen.
     strength = np.square(detail).mean(axis=-1, keepdims=True)
     return np.asarray(detail * strength / (strength + _FAINT_DETAIL**2))
@@ -117,8 +119,12 @@ def _rim(shape: tuple[int, ...], width: int) -> Array:
 def _roughness(logs: Array) -> Array:
     """How far each cell's neighborhood is from a slope."""
     padded = np.pad(logs, ((3, 3), (3, 3), (0, 0)), "reflect", reflect_type="odd")
-    bent = abs(padded - ndimage.gaussian_filter(padded, (0.8, 0.8, 0)))[3:-3, 3:-3].max(axis=-1)
-    return np.asarray(ndimage.maximum_filter(bent, 3))  # the middle of an edge is straight too
+    bent = abs(padded - scipy.ndimage.gaussian_filter(padded, (0.8, 0.8, 0)))[3:-3, 3:-3].max(
+        axis=-1
+    )
+    return np.asarray(
+        scipy.ndimage.maximum_filter(bent, 3)
+    )  # the middle of an edge is straight too
 
 
 def _terms(shape: tuple[int, ...], degree: int) -> tuple[Array, Array]:
@@ -164,15 +170,17 @@ def _narrow_dips(height: Array, above: Array, smooth: Array, depth: float) -> Ar
     inner = slice(2 * reach, -2 * reach)
 
     def dips(values: Array, border: Literal["edge", "reflect"]) -> Array:
-        closed = ndimage.grey_closing(np.pad(values, 2 * reach, border), 2 * reach + 1)
+        closed = scipy.ndimage.grey_closing(np.pad(values, 2 * reach, border), 2 * reach + 1)
         return np.asarray(closed[inner, inner] - values > depth)
 
     within = dips(above, "edge") & dips(height, "edge")  # the envelope alone can make a trough
     doubtful = dips(above, "reflect") & smooth & ~within
-    cut, _ = ndimage.label(ndimage.maximum_filter(doubtful, 5))  # specks do not break a shadow
+    cut, _ = scipy.ndimage.label(
+        scipy.ndimage.maximum_filter(doubtful, 5)
+    )  # specks do not break a shadow
     lengths = [
         max((side.stop - side.start) / size for side, size in zip(box, above.shape, strict=True))
-        for box in ndimage.find_objects(cut)
+        for box in scipy.ndimage.find_objects(cut)
     ]
     return np.asarray(within | (doubtful & (np.array([1, *lengths]) < 0.4)[cut]))
 
@@ -184,4 +192,6 @@ def _basins(above: Array, edge: float) -> Array:
     brim = above.copy()
     brim[1:-1, 1:-1] = above.max()
     depth = np.minimum(reconstruction(brim, above, "erosion"), 0) - above
-    return np.asarray(ndimage.binary_propagation(depth > _DEEP_BASIN + edge, mask=depth > 2 * edge))
+    return np.asarray(
+        scipy.ndimage.binary_propagation(depth > _DEEP_BASIN + edge, mask=depth > 2 * edge)
+    )

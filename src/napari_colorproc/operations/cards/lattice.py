@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # loads its parts on first use, so that a dock opens sooner
 
 from napari_colorproc.core.windows import Array
 from napari_colorproc.operations.cards.geometry import fit_perspective, project, steps_at
@@ -18,7 +18,7 @@ def find_lattices(squares: Squares) -> Iterator[tuple[Array, Array]]:
     """For each grid, its squares' whole-numbered cells and their centers."""
     if len(squares.centers) < FEWEST_SQUARES:
         return
-    tree, sides = KDTree(squares.centers), squares.sides
+    tree, sides = scipy.spatial.KDTree(squares.centers), squares.sides
     visits, tried = np.zeros(len(sides), int), 0
     for seed, steps in _seeds(squares, tree):
         if visits[seed] >= 2:
@@ -31,7 +31,7 @@ def find_lattices(squares: Squares) -> Iterator[tuple[Array, Array]]:
             yield cells, squares.centers[members]
 
 
-def _seeds(squares: Squares, tree: KDTree) -> Iterator[tuple[int, Array]]:
+def _seeds(squares: Squares, tree: "scipy.spatial.KDTree") -> Iterator[tuple[int, Array]]:
     """Squares with two like neighbors at a right angle, once their own slant is undone."""
     centers, sides = squares.centers, squares.sides
     near = tree.query(centers, min(_NEIGHBORS + 1, len(centers)))[1][:, 1:]
@@ -59,7 +59,7 @@ def _seeds(squares: Squares, tree: KDTree) -> Iterator[tuple[int, Array]]:
 
 
 def _grow(
-    centers: Array, sides: Array, tree: KDTree, seed: int, steps: Array
+    centers: Array, sides: Array, tree: "scipy.spatial.KDTree", seed: int, steps: Array
 ) -> tuple[Array, Array]:
     matrix = np.vstack([np.column_stack([steps.T, centers[seed]]), (0, 0, 1)])
     for reach, tolerance in ((1, 0.2), (2, 0.2), (3, 0.2), (6, 0.2), (6, 0.12)):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads its parts on first use, so that a dock opens sooner
 
 from napari_colorproc.core.raster import Raster
 from napari_colorproc.core.threads import raise_if_cancelled
@@ -50,4 +50,4 @@ def _scales(planes: Array) -> Iterator[tuple[Array, float]]:
         yield levels[index], 2**index
     if planes[0].size <= _MOST_PIXELS_TO_DOUBLE:
         doubled = planes.repeat(2, axis=1).repeat(2, axis=2)
-        yield ndimage.uniform_filter(doubled, (1, 3, 3)), 0.5
+        yield scipy.ndimage.uniform_filter(doubled, (1, 3, 3)), 0.5

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import KDTree
+import scipy  # loads its parts on first use, so that a dock opens sooner
 
 from napari_colorproc.core.windows import Array
 
@@ -34,7 +33,9 @@ def find_squares(planes: Array) -> Squares:
     centers, shapes, sides = centers[order], shapes[order], sides[order]
     # The same patch at several thresholds: the largest stands for it.
     is_kept = np.ones(len(sides), bool)
-    for index, near in enumerate(KDTree(centers).query_ball_point(centers, 0.4 * sides)):
+    for index, near in enumerate(
+        scipy.spatial.KDTree(centers).query_ball_point(centers, 0.4 * sides)
+    ):
         if is_kept[index] and len(near) > 1:
             is_kept[[i for i in near if i > index and sides[i] > 0.3 * sides[index]]] = False
     return Squares(centers[is_kept][:_MOST_SQUARES], shapes[is_kept][:_MOST_SQUARES])
@@ -55,7 +56,7 @@ def _edge_strength(planes: Array) -> Array:
 
 
 def _squares_in(is_even: Array) -> tuple[Array, Array]:
-    labels, _ = ndimage.label(is_even)
+    labels, _ = scipy.ndimage.label(is_even)
     # By runs along the rows, which are far fewer than pixels.
     width = labels.shape[1] + 1
     changes = np.flatnonzero(np.diff(is_even, axis=1, prepend=False, append=False))
