@@ -75,7 +75,7 @@ def dab_share(viewer: Any) -> None:
     page = segment.pages.current()
     page.channel.value, page["invert"].value = "Y", True
     page.value.value = (208,)
-    page.edit(name="Tissue area")
+    page.edit(name="mask")
     (tissue,) = applied(segment)
     density = applied(open_dock(viewer, "Stains"))[1]
     viewer.window.remove_dock_widget(stains.native)

@@ -66,6 +66,8 @@ def test_picking_a_color_with_the_mouse(window):
 @pytest.mark.canvas
 def test_the_demo_and_docks_that_share_one_place(window):
     made = set_up_demo(window)
+    assert made.settings.output == "find_objects"
+    made.edit({"output": "segment"})
     assert shown(made)[[272, 150, 450], [243, 420, 10]].tolist() == [1, 2, 3]
     other = open_dock(window, "Filter")
     wait(0.2)
