@@ -14,7 +14,7 @@ from napari_colorproc.core.windows import Array, Window
 
 _CELL = 16
 """The side of a cell in pixels, unless that gives too few or too many along the image."""
-_FEWEST_CELLS, _MOST_CELLS = 512, 3000
+_FEWEST_CELLS, _MOST_CELLS = 512, 1400
 _SLIDE_PIXELS = 50_000_000
 
 
@@ -72,7 +72,7 @@ def find_tissue(raster: Raster) -> Tissue:
     if level == 0 and math.prod(raster.shape[-2:]) > _SLIDE_PIXELS:
         warn("It has no suitable coarse level, so all of it was read to find the tissue.")
     down, across = raster.downsample(level)[-2:]
-    step = max(1, round(side / across))
+    step = max(1, round(side / across), math.ceil(longest / across / _MOST_CELLS))
     means = _cell_means(raster, level, step)
     cells = np.zeros(means.shape[-3:-1], bool)
     for plane in means.reshape(-1, *means.shape[-3:]):
