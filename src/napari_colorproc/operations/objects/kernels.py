@@ -5,6 +5,8 @@ import numpy as np
 from napari_colorproc.core.jit import inline, kernel
 from napari_colorproc.core.windows import Array
 
+_STRETCH = 128
+
 
 @kernel
 def edge_distances(groups: Array, most: int) -> Array:
@@ -20,23 +22,34 @@ def edge_distances(groups: Array, most: int) -> Array:
         here, below, own, before = groups[y], groups[y + 1], upright[y], upright[y + 1]
         for x in range(width):
             own[x] = min(before[x] + 1, own[x]) if here[x] == below[x] else 1
-    out = np.zeros((height, width), np.float32)
+    out, squares = np.empty((height, width), np.float32), np.empty(width, np.int32)
+    padded = np.full(width + 2 * most, most * most, np.int32)
+    middle = padded[most:]
     for y in range(height):
-        row, own, start = groups[y], upright[y], 0
+        row, own, target, start = groups[y], upright[y], out[y], 0
         while start < width:
             stop = start + 1
             while stop < width and row[stop] == row[start]:
                 stop += 1
-            for x in range(start, stop if row[start] else start):
+            for x in range(start, stop):
                 left = x - start + 1 if start else most
                 right = stop - x if stop < width else most
-                best, step = min(own[x], left, right) ** 2, 1
-                while step * step < best:
-                    nearer = min(own[max(x - step, 0)], own[min(x + step, width - 1)])
-                    best = min(best, nearer * nearer + step * step)
-                    step += 1
-                out[y, x] = np.sqrt(np.float32(best))
+                nearest = min(own[x], left, right) if row[start] else 0
+                squares[x], middle[x] = nearest * nearest, own[x] * own[x]
             start = stop
+        # A stretch at a time: its loops vectorize, and stop as soon as its own pixels are settled.
+        for first in range(0, width, _STRETCH):
+            best, step = squares[first : first + _STRETCH], 1
+            farthest = best.max()
+            while step * step < farthest:
+                before, after = padded[most + first - step :], padded[most + first + step :]
+                farthest, across = np.int32(0), np.int32(step * step)
+                for x in range(len(best)):
+                    best[x] = min(best[x], np.int32(min(before[x], after[x]) + across))
+                    farthest = max(farthest, best[x])
+                step += 1
+        for x in range(width):
+            target[x] = np.sqrt(np.float32(squares[x]))
     return out
 
 
