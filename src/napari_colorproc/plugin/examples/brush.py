@@ -86,6 +86,7 @@ class Brush:
                     self._add(layer, "line", [trail_end, path[-1]], self.size / zoom)
                     trail_end = path[-1]
                 yield
+            path.append(np.array(event.position))  # a busy napari drops the last moves
         finally:
             self._book.has_trail = False
             for shown in self._book.shown.values():

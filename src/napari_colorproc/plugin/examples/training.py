@@ -29,7 +29,7 @@ class MarkedImage:
         found: dict[int, tuple[Area, ...]] = {}
         for label, find in self.marks:
             found[label] = (*found.get(label, ()), find())
-        return found
+        return dict(sorted(found.items()))  # as a study has them: the order changes the model
 
     def areas(self) -> dict[int, Area]:
         return {k: own[0] if len(own) == 1 else Union(own) for k, own in self.parts().items()}

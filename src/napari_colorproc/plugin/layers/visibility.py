@@ -92,6 +92,12 @@ def reveal(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
             layer.visible = True
 
 
+def fit_view(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
+    """Fill the canvas with an image. napari cannot, if another layer has more dimensions."""
+    has_all_axes = any(layer.ndim == viewer.dims.ndim for layer in layers)
+    viewer.fit_to_view(layers=list(layers) if has_all_axes else None)
+
+
 def _overlap(first: Layer, second: Layer) -> bool:
     (low, high), (other_low, other_high) = (layer.extent.world[:, -2:] for layer in (first, second))
     return bool((np.maximum(low, other_low) <= np.minimum(high, other_high)).all())

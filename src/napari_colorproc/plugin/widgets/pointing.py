@@ -45,6 +45,9 @@ class Corrector(QWidget):
         self.clear_button.setText(f"Clear {count} correction{'s' * (count != 1)}")
         self.clear_button.setVisible(bool(count))
 
+    def put_away(self) -> None:
+        self.button.setChecked(False)
+
     def release(self) -> None:
         callbacks = self._viewer.mouse_drag_callbacks
         callbacks[:] = [callback for callback in callbacks if callback != self._on_mouse]
@@ -84,4 +87,5 @@ def wait_for_click(event: MouseEvent) -> Generator[None, None, bool]:
     while event.type == "mouse_move":
         is_click &= bool(np.abs(event.pos - start).max() <= _CLICK_PIXELS)
         yield
-    return is_click
+    # A busy napari drops moves, so a drag may show only in where it ends.
+    return is_click and bool(np.abs(event.pos - start).max() <= _CLICK_PIXELS)

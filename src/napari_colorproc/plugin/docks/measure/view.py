@@ -2,6 +2,7 @@
 
 import math
 import uuid
+from collections import Counter
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from functools import partial
@@ -178,7 +179,10 @@ class MeasureDock(ImagePanel[MeasureSettings]):
             yield partial(self.picker.show_reading, source, source.describe().split(". ")[0])
             pause(0.05)
             rows = settings.measurements(inputs, measured)
-            count = f"{len(rows):,} row{'s' * (len(rows) != 1)}. Click one, or click the image."
+            classes = Counter(own["class"] for own in rows if "object" in own and "class" in own)
+            each = ", ".join(f"{number:,} {name}" for name, number in classes.items())
+            count = f"{len(rows):,} row{'s' * (len(rows) != 1)}" + f": {each}" * (len(classes) > 1)
+            count += ". Click one, or click the image."
             hint = count if rows else "There is nothing to measure yet."
             yield partial(self._show_table, rows, (source, measured), hint)
 

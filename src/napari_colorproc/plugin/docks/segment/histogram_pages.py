@@ -15,6 +15,7 @@ from napari_colorproc.plugin.docks.segment.by_histogram import (
     Ranges,
     ranges_of,
 )
+from napari_colorproc.plugin.layers.channels import with_layer_names
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.widgets.basics import Text, column, row
 from napari_colorproc.plugin.widgets.fields import ANY_NUMBER, Check, Choose, Numbers, Swatch
@@ -142,7 +143,8 @@ class ThresholdPage(OneClassPage):
     def show_settings(self, settings: OneClass, source: Source | None) -> None:
         super().show_settings(settings, source)
         if source is not None and isinstance(settings, ByThreshold):
-            self.channel.offer(settings.channel_titles(source), settings.channel_in(source))
+            titles = with_layer_names(settings.channel_titles(source), source)
+            self.channel.offer(titles, settings.channel_in(source))
             self.show_rows(channel=len(self.channel.titles) > 1)
 
     def show_histograms(self, figures: HistogramFigures) -> None:

@@ -8,6 +8,7 @@ from napari_colorproc.core.legend import Channel
 from napari_colorproc.operations.objects.classify import measurable
 from napari_colorproc.operations.objects.find import find_objects
 from napari_colorproc.plugin.docks.segment.objects import ObjectFigures, ObjectSettings
+from napari_colorproc.plugin.layers.channels import with_layer_names
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.widgets.basics import Text, column, row
 from napari_colorproc.plugin.widgets.fields import ANY_NUMBER, Choose, Numbers
@@ -58,7 +59,7 @@ class ObjectsForm(Form):
     def show_settings(self, settings: ObjectSettings, source: Source | None) -> None:
         for form in (self, self.filters):
             form.set_pixel_size(source.bare.pixel_size if source else None)
-        choices = {} if source is None else measurable(source.bare)
+        choices = {} if source is None else with_layer_names(measurable(source.bare), source)
         self["classify_by"].offer({None: "The selection's classes"} | choices)
         self.put(dict(settings))
         self.filters.put(dict(settings))

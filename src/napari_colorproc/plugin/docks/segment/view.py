@@ -159,6 +159,8 @@ class SegmentDock(Dock[SegmentSettings]):
     def set_in_front(self, is_in_front: bool) -> None:
         if not is_in_front:
             self._stand_in.worker.cancel()
+            if self._objects is not None:
+                self._objects.corrector.put_away()
         super().set_in_front(is_in_front)
 
     def release(self) -> None:

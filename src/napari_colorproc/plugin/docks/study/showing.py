@@ -17,6 +17,7 @@ from napari_colorproc.plugin.layers.source import Source, image_key
 from napari_colorproc.plugin.layers.visibility import (
     insert_quietly,
     is_result,
+    lying_over,
     pictures,
     with_its_channels,
 )
@@ -131,6 +132,9 @@ class Showing:
                 self._viewer.layers.insert(offset, layer)
         self._arrived(list(layers))
         self._remove(old)
+        for other in lying_over(self._viewer, new):
+            if image_key(other) != image_key(new[0]):  # even additive channels would tint it
+                other.visible = False
         for layer, name in zip(new, names, strict=True):
             layer.name = name  # the image before may have had the same
 

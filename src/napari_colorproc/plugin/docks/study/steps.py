@@ -108,6 +108,17 @@ def hand_to_its_dock(dock: "StudyDock", source: Source) -> None:
         return
     if study.learning and hasattr(settings, "examples"):
         settings = settings.changed(examples=settings.examples.changed(model=None))
+    _set_dock(dock, title, settings)
+
+
+def forget_object_settings(dock: "StudyDock") -> None:
+    """The last study's diameter and filters would quietly drop the objects of a new one."""
+    if (state := dock.workspace.settings.get("Segment")) is not None:
+        objects = dock_class("Segment").first_settings.objects
+        _set_dock(dock, "Segment", state.value.changed(objects=objects))
+
+
+def _set_dock(dock: "StudyDock", title: str, settings: StepSettings) -> None:
     state = dock.workspace.settings.setdefault(title, Undoable(settings))
     state.value = settings
     state.forget()

@@ -32,7 +32,7 @@ from napari_colorproc.plugin.docks.study.showing import Showing
 from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.roi import NotYet, Roi
 from napari_colorproc.plugin.layers.source import Source
-from napari_colorproc.plugin.layers.visibility import is_result, originals_of
+from napari_colorproc.plugin.layers.visibility import fit_view, is_result, originals_of
 from napari_colorproc.plugin.study.draft import Draft
 from napari_colorproc.plugin.study.open_study import OpenStudy
 from napari_colorproc.plugin.study.recovery import Work
@@ -199,6 +199,10 @@ class StudyDock(Dock[StudySettings]):
         self.showing.clear()
         self.study.start(study, path, work)
         self.review, self._is_new = Review(), True
+        self.corrector.put_away()
+        self.corrector.show_counts("")
+        if not study.recipe.steps:
+            steps.forget_object_settings(self)
         self.study.book.changed.emit()
         self.study.change(study)
         self.look_again()
@@ -350,7 +354,7 @@ class StudyDock(Dock[StudySettings]):
         for panel in open_panels(self.viewer):
             if (picker := getattr(panel, "picker", None)) and (panel is self or panel.is_in_front):
                 picker.choose(layers)
-        self.viewer.reset_view()
+        fit_view(self.viewer, layers)
         if (source := self.source) is not None and (image := self.current) is not None:
             self.rois.show(image, source)
             if self._is_new:
@@ -365,6 +369,8 @@ class StudyDock(Dock[StudySettings]):
 
     def set_in_front(self, is_in_front: bool) -> None:
         super().set_in_front(is_in_front)
+        if not is_in_front:
+            self.corrector.put_away()
         if is_in_front and not self.long_worker.is_busy:
             steps.catch_up(self)
         layers = self.picker.layers()
