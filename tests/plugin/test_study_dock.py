@@ -82,12 +82,12 @@ def test_accepting_excluding_regions_and_groups_reach_the_table(
 ):
     monkeypatch.setattr(QInputDialog, "getText", lambda *_: ("<b>torn</b>", True))
     draw(made)
-    click(made.accept_button)
+    click(made.verdict.accept_button)
     settle(viewer)
-    click(made.exclude_button)
+    click(made.verdict.exclude_button)
     made.show_image((tmp_path / "in/rust_1.png", None))
     settle(viewer)
-    dict(made._roi_menu())["Leave a part out…"]()
+    dict(made.verdict.roi_menu())["Leave a part out…"]()
     viewer.layers["Left out here"].add_rectangles(np.array([(-5, -5), (34.5, 110)]))
     assert not shown(made)[:35].any()
     made.groups.grouping.value = next(
@@ -250,3 +250,15 @@ def test_a_dropped_study_opens_and_a_dot_shows_its_image(window, tmp_path):
     QTest.mouseClick(plot.viewport(), Qt.MouseButton.LeftButton, pos=plot.pixel_of(*place))
     settle(window)
     assert images_in(window) == ["rust_2"]
+
+
+def test_a_smaller_image_fills_the_view_and_its_preview_is_no_larger(made, viewer, tmp_path):
+    draw(made)
+    height, width = shown(made).shape
+    zoom = viewer.scene.camera.zoom
+    second = made.images.entries[1].image.path
+    cp.write_image(second, cp.read_image(second).data[: height // 2, : width // 2])
+    made.images.step(1)
+    shown(made)
+    assert viewer.scene.camera.zoom == pytest.approx(2 * zoom, rel=0.03)
+    assert viewer.layers.extent.world[1].tolist() == [height // 2 - 1, width // 2 - 1]

@@ -12,7 +12,7 @@ from napari_colorproc.plugin.layers.pixel_size import resize_image
 from napari_colorproc.plugin.layers.roi import Roi
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.undo import Undoable
-from napari_colorproc.plugin.layers.visibility import layer_id
+from napari_colorproc.plugin.layers.visibility import fit_view, layer_id
 from napari_colorproc.plugin.widgets.class_list import ClassList
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.layer_picker import LayerPicker
@@ -104,7 +104,7 @@ class ImagePanel(Panel[S]):
         if self.source is None:
             return
         resize_image(self.viewer, self.source.layers, micrometers)
-        self.viewer.reset_view()
+        fit_view(self.viewer, self.source.layers)
         for_all = self.pixel_size.for_all.isChecked()
         self.workspace.study.take_pixel_size(self.picker.source(), micrometers, for_all=for_all)
         self._on_adjusted()

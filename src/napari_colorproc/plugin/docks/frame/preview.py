@@ -133,6 +133,8 @@ class Preview:
         is_seen = not is_resting and self._peeked_under is None
         if layer.visible != is_seen:
             layer.visible = is_seen
+            # napari keeps the extent that a layer had when it was hidden.
+            layer.refresh(thumbnail=False, data_displayed=False, highlight=False)
         if is_seen and self._uncovers:
             self._hidden += _hide(filter(is_result, lying_over(self._viewer, self._under)))
 

@@ -6,20 +6,20 @@ from functools import partial
 from pathlib import Path
 
 from napari.layers import Layer
-from qtpy.QtWidgets import QInputDialog, QLineEdit, QWidget
+from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_colorproc.batch.run import BatchReport
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.core.parameters import Range
 from napari_colorproc.plugin.background.worker import Job, Update, Worker, pause, plain_words
-from napari_colorproc.plugin.docks.frame.dock import Actions, Dock, Request
+from napari_colorproc.plugin.docks.frame.dock import Dock, Request
 from napari_colorproc.plugin.docks.frame.earlier_work import withdraw_offer
 from napari_colorproc.plugin.docks.frame.recipes import RefitForm
 from napari_colorproc.plugin.docks.frame.registry import open_dock, open_panels
 from napari_colorproc.plugin.docks.study import actions, files, steps
 from napari_colorproc.plugin.docks.study.groups_view import GroupsView
 from napari_colorproc.plugin.docks.study.image_list import ImageList
-from napari_colorproc.plugin.docks.study.rois import RoiLayers, tissue_within
+from napari_colorproc.plugin.docks.study.rois import tissue_within
 from napari_colorproc.plugin.docks.study.settings import (
     Entry,
     Review,
@@ -29,6 +29,7 @@ from napari_colorproc.plugin.docks.study.settings import (
     plan_of,
 )
 from napari_colorproc.plugin.docks.study.showing import Showing
+from napari_colorproc.plugin.docks.study.verdict import Verdict
 from napari_colorproc.plugin.layers.plan import Plan
 from napari_colorproc.plugin.layers.roi import NotYet, Roi
 from napari_colorproc.plugin.layers.source import Source
@@ -36,14 +37,13 @@ from napari_colorproc.plugin.layers.visibility import fit_view, is_result, origi
 from napari_colorproc.plugin.study.draft import Draft
 from napari_colorproc.plugin.study.open_study import OpenStudy
 from napari_colorproc.plugin.study.recovery import Work
-from napari_colorproc.plugin.widgets.basics import Text, button, column, menu_button, row, toggle
+from napari_colorproc.plugin.widgets.basics import Text, button, column, menu_button, row
 from napari_colorproc.plugin.widgets.fields import Check, Choose, Number
 from napari_colorproc.plugin.widgets.form import Form
 from napari_colorproc.plugin.widgets.keys import Keys
 from napari_colorproc.plugin.widgets.pointing import Corrector
 from napari_colorproc.plugin.widgets.tabs import Tabs
 from napari_colorproc.recipe.recipe import Recipe
-from napari_colorproc.regions.region import Region
 from napari_colorproc.study.image import ImageId, StudyImage
 from napari_colorproc.study.storing import ENDING
 from napari_colorproc.study.study import Study
@@ -78,7 +78,7 @@ class StudyDock(Dock[StudySettings]):
     def set_up(self) -> None:
         self.study, self.review = self.workspace.study, Review()
         self.showing = Showing(self.viewer, self.study, self._arrived)
-        self.rois, self.side_worker = RoiLayers(self.viewer, self._roi_edited), Worker()
+        self.verdict, self.side_worker = Verdict(self), Worker()
         self.disk_worker, self._words, self._is_new = Worker(), "", False
         self._shown_recipe: Recipe | None = None
         self._tested: tuple[object, ...] = (None,) * 4
@@ -110,13 +110,9 @@ class StudyDock(Dock[StudySettings]):
             "With the folders in it.",
             partial(actions.ask_for_folder, self),
         )
-        self.accept_button = toggle("Accept", "This result is right. Go on to the next image.")
-        self.exclude_button = toggle("Exclude…", "Leave this image out of the table, and say why.")
-        self.accept_button.clicked.connect(self._accept)
-        self.exclude_button.clicked.connect(self._exclude)
-        roi = menu_button("ROI", "Measure only a part of this image.", self._roi_menu)
-        self._verdict = row(self.accept_button, self.exclude_button, roi)
-        self.top = column(self.heading, self.add_button, self.images, self._verdict, self.problems)
+        self.top = column(
+            self.heading, self.add_button, self.images, self.verdict.buttons, self.problems
+        )
         self.steps, self.holdout, self.classes = Text(), Text(small=True), self.class_list()
         self.tune_button = button(
             "Tune", "Open the steps in their docks.", partial(steps.tune, self)
@@ -195,7 +191,7 @@ class StudyDock(Dock[StudySettings]):
             self.status.say("Wait for the work that is running, or cancel it.")
             return
         withdraw_offer(self.viewer, self.study)
-        self.rois.remove()
+        self.verdict.rois.remove()
         self.showing.clear()
         self.study.start(study, path, work)
         self.review, self._is_new = Review(), True
@@ -239,45 +235,6 @@ class StudyDock(Dock[StudySettings]):
         if not steps.catch_up(self, lambda: self.long_worker.submit(actions.run_job(self))):
             self.start(partial(actions.run_job, self))
 
-    def _accept(self) -> None:
-        if (image := self.current) is not self._chosen:
-            self._show_study()  # what is not seen cannot be accepted
-        elif image is not None and self.accept_button.isChecked():
-            signature = self._merged().signature(image)
-            self._set(image.id, status="accepted", reason="", accepted_for=signature)
-            self.images.step(1)
-        elif image is not None:
-            self._set(image.id, status=None)
-
-    def _exclude(self) -> None:
-        """A missing or broken image cannot be shown, but can be excluded."""
-        if (image := self._chosen) is not None and image.status == "excluded":
-            self._set(image.id, status=None, reason="")
-        elif image is not None:
-            reason, is_sure = QInputDialog.getText(self.native, "Exclude", "Why is it left out?")
-            if is_sure:
-                self._set(image.id, status="excluded", reason=reason.strip())
-        self._show_study()
-
-    def _roi_menu(self) -> Actions:
-        if (image := self.current) is None or (source := self.source) is None:
-            return []
-        return [
-            ("Measure only inside…", partial(self.rois.draw, "include", image, source)),
-            ("Leave a part out…", partial(self.rois.draw, "leave_out", image, source)),
-            ("Measure all of it", partial(self._clear_rois, image.id)),
-        ]
-
-    def _clear_rois(self, image: ImageId) -> None:
-        self.rois.remove()
-        self._set(image, include=None, leave_out=None)
-
-    def _roi_edited(self, image: ImageId, field: str, region: Region | None) -> None:
-        self._set(image, **{field: region})
-
-    def _set(self, image: ImageId, **fields: object) -> None:
-        self.study.change(self.study.value.with_image(image, **fields))
-
     # The preview.
 
     @property
@@ -289,7 +246,7 @@ class StudyDock(Dock[StudySettings]):
         return None if image is None else self.study.value.find(image)
 
     @property
-    def _chosen(self) -> StudyImage | None:
+    def chosen(self) -> StudyImage | None:
         """The line of the list, whose image may be on its way, or unreadable."""
         return self.study.shown and self.study.value.find(self.study.shown)
 
@@ -350,19 +307,19 @@ class StudyDock(Dock[StudySettings]):
             self.side_worker.submit(partial(job, self.study.draft()))
 
     def _arrived(self, layers: list[Layer]) -> None:
-        self.rois.remove()
+        self.verdict.rois.remove()
         for panel in open_panels(self.viewer):
             if (picker := getattr(panel, "picker", None)) and (panel is self or panel.is_in_front):
                 picker.choose(layers)
         fit_view(self.viewer, layers)
         if (source := self.source) is not None and (image := self.current) is not None:
-            self.rois.show(image, source)
+            self.verdict.rois.show(image, source)
             if self._is_new:
                 self._is_new = False
                 steps.hand_to_its_dock(self, source)
 
     def _cannot_show(self, error: Exception) -> None:
-        self.rois.remove()
+        self.verdict.rois.remove()
         self.showing.unload()  # or the image before would pass for this one
         self._say(plain_words(error))
         self.complain_instead(error)
@@ -422,18 +379,18 @@ class StudyDock(Dock[StudySettings]):
         self._show_study()
         self.refresh()
 
-    def _merged(self) -> Study:
+    def merged(self) -> Study:
         return self.study.draft().merged()
 
     def _describe(self, entry: Entry) -> str:
         image = entry.image
         key = self.study.key_of(image.id)
         has_examples = bool(image.examples) if key is None else key in self.study.book.value.images
-        study = self._merged() if image.status == "accepted" else self.study.value
+        study = self.merged() if image.status == "accepted" else self.study.value
         return entry.summary(study, has_examples)
 
     def _show_study(self) -> None:
-        study, image = self.study.value, self._chosen
+        study, image = self.study.value, self.chosen
         chosen = None if image is None else image.id
         entries = self.review.entries(study, self.settings.order)
         self.images.put(entries, chosen)
@@ -443,15 +400,11 @@ class StudyDock(Dock[StudySettings]):
         )
         self.add_button.setVisible(len(entries) < 2)
         self.images.setVisible(bool(entries))
-        self._verdict.setVisible(image is not None)
         entry = next((own for own in entries if own.image.id == chosen), None)
         self.problems.say(
             " ".join([*entry.problems, entry.note]).strip() if entry else "", problem=True
         )
-        status = image and image.status
-        is_accepted = status == "accepted" and image and self._merged().item(image).is_accepted
-        self.accept_button.setChecked(bool(is_accepted))
-        self.exclude_button.setChecked(status == "excluded")
+        self.verdict.show()
         self._show_steps(study)
         self.groups.show_study(study, self.review.results)
         unset = {"white_level": study.white_level or 0}
@@ -489,7 +442,7 @@ class StudyDock(Dock[StudySettings]):
     def release(self) -> None:
         super().release()
         self.study.changed.disconnect(self._on_study)
-        self.rois.release()
+        self.verdict.rois.release()
         self.corrector.release()
         for worker in self._workers:
             worker.cancel()
@@ -497,5 +450,5 @@ class StudyDock(Dock[StudySettings]):
     def close(self) -> None:
         if not self.is_closed:
             self._paging.clear()
-            self.rois.remove()
+            self.verdict.rois.remove()
             super().close()
