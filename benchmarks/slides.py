@@ -18,7 +18,7 @@ from skimage import data, draw
 
 import napari_colorproc as cp
 from benchmarks.tools import in_new_process, print_table
-from napari_colorproc.core.threads import core_count
+from napari_colorproc.core.tiling.threads import core_count
 from napari_colorproc.demo import example_regions
 
 TILE = 512

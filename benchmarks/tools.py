@@ -15,7 +15,7 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
-from napari_colorproc.core.threads import core_count
+from napari_colorproc.core.tiling.threads import core_count
 
 SIDE = 4096
 

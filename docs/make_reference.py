@@ -9,8 +9,13 @@ import typer.main
 
 import napari_colorproc as cp
 from napari_colorproc.cli import app
-from napari_colorproc.core.declare import OPERATIONS, READING_PARAMETERS, Parameter, declaration_of
-from napari_colorproc.core.parameters import Choice, Range
+from napari_colorproc.core.declaring.operation import (
+    OPERATIONS,
+    READING_PARAMETERS,
+    Parameter,
+    declaration_of,
+)
+from napari_colorproc.core.declaring.parameters import Choice, Range
 from napari_colorproc.operations.stains.vectors import PRESETS
 from napari_colorproc.spaces import SPACES
 

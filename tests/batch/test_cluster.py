@@ -22,7 +22,7 @@ import napari_colorproc as cp
 from napari_colorproc.batch import cluster, cluster_code, cluster_link, work
 from napari_colorproc.batch.cluster import Cluster, ClusterLostError
 from napari_colorproc.batch.items import Item
-from napari_colorproc.core.threads import warn
+from napari_colorproc.core.tiling.threads import warn
 from napari_colorproc.io import images
 from tests.examples import tissue
 

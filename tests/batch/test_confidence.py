@@ -10,9 +10,9 @@ import pytest
 import napari_colorproc as cp
 from napari_colorproc.batch.confidence import Assessment, assess
 from napari_colorproc.batch.confidence_scores import agreement
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import CancelledError, Watcher, watched
-from napari_colorproc.core.views import WindowedArray
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.array_views import WindowedArray
+from napari_colorproc.core.tiling.threads import CancelledError, Watcher, watched
 from napari_colorproc.recipe.steps import Selection
 from tests import examples
 

@@ -11,7 +11,7 @@ from napari_colorproc.batch.numbers import plottable, value_of
 from napari_colorproc.batch.report import methods
 from napari_colorproc.batch.report.legend import legend_of
 from napari_colorproc.batch.report.methods import describe_methods
-from napari_colorproc.core.parameters import Choice
+from napari_colorproc.core.declaring.parameters import Choice
 from napari_colorproc.operations.registry import all_operations, find_operation
 from napari_colorproc.recipe.steps import Selection, Step, run_steps
 from tests.examples import model, tissue

@@ -14,8 +14,8 @@ from napari_colorproc.batch.items import Item
 from napari_colorproc.batch.results import read_results
 from napari_colorproc.batch.run import run_items
 from napari_colorproc.cli import app
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.white import propose_white_level
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.white_level import propose_white_level
 from tests.batch.folders import BRIGHT, column, quarter_bright, save, table
 from tests.examples import model, tissue
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import napari_colorproc as cp
 from napari_colorproc.batch.tissue import find_tissue
 from napari_colorproc.cli import app
-from napari_colorproc.core.inputs import as_raster
+from napari_colorproc.core.image.inputs import as_raster
 from napari_colorproc.io.tiff.array import TiffArray
 
 SIDE = 4096

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import napari_colorproc as cp
-from napari_colorproc.core import windows
+from napari_colorproc.core.tiling import windows
 from napari_colorproc.operations.registry import all_operations
 from tests.examples import GRAY_ONLY, arguments, input_for, pixels_of, tissue
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import napari_colorproc as cp
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.threads import CancelledError, Watcher, watched
-from napari_colorproc.core.white import propose_white_level
+from napari_colorproc.core.declaring.typed_colors import parse_color
+from napari_colorproc.core.image.white_level import propose_white_level
+from napari_colorproc.core.tiling.threads import CancelledError, Watcher, watched
 from tests.examples import model, row, tissue
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 import napari_colorproc as cp
-from napari_colorproc.core.inputs import as_raster
+from napari_colorproc.core.image.inputs import as_raster
 from napari_colorproc.io.geojson import write_geojson
 from tests.examples import model, tissue
 

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import napari_colorproc as cp
-from napari_colorproc.core.inputs import as_raster, describe_image
-from napari_colorproc.core.legend import Channel, LabelClass
-from napari_colorproc.core.views import WindowedArray
+from napari_colorproc.core.image.inputs import as_raster, describe_image
+from napari_colorproc.core.image.legend import Channel, LabelClass
+from napari_colorproc.core.tiling.array_views import WindowedArray
 from napari_colorproc.io import tiff_writer
 from napari_colorproc.io.masks import classes_in_ome, classes_in_png
 from napari_colorproc.io.picture import Calibration

@@ -9,9 +9,9 @@ from scipy import ndimage
 from skimage.draw import disk, ellipse
 
 import napari_colorproc as cp
-from napari_colorproc.core import windows
-from napari_colorproc.core.inputs import describe_image
-from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.image.inputs import describe_image
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.tiling import windows
 from napari_colorproc.operations.objects import cells, kernels, runs, splitting
 from napari_colorproc.operations.objects.evidence import Evidence, Shading
 from napari_colorproc.recipe.steps import Step, run_steps

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import napari_colorproc as cp
-from napari_colorproc.core.inputs import as_raster
+from napari_colorproc.core.image.inputs import as_raster
 from napari_colorproc.operations.features import Features
 from napari_colorproc.operations.measure.hues import hue_planes, hue_statistics
 from napari_colorproc.operations.measure.plane import ColorPlane, channel_histograms

@@ -13,7 +13,7 @@ from scipy import ndimage, special, stats
 
 import napari_colorproc as cp
 from benchmarks.accuracy import learned, read_set, study_scores
-from napari_colorproc.core import windows
+from napari_colorproc.core.tiling import windows
 from tests.examples import model, strokes, tissue
 
 FIELDS = {

@@ -5,7 +5,7 @@ from skimage import color, draw
 from skimage.measure import regionprops
 
 import napari_colorproc as cp
-from napari_colorproc.core.inputs import as_raster
+from napari_colorproc.core.image.inputs import as_raster
 from napari_colorproc.operations.objects.classify import (
     Measure,
     classify,

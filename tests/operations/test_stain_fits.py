@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_colorproc as cp
-from napari_colorproc.core.inputs import as_raster
+from napari_colorproc.core.image.inputs import as_raster
 from napari_colorproc.operations.stains.guess import best_preset
 
 GLASS = np.array([242, 238, 232])

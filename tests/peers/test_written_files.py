@@ -9,8 +9,8 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_colorproc as cp
-from napari_colorproc.core.inputs import as_raster, describe_image
-from napari_colorproc.core.legend import Channel, LabelClass
+from napari_colorproc.core.image.inputs import as_raster, describe_image
+from napari_colorproc.core.image.legend import Channel, LabelClass
 from napari_colorproc.io import tiff_writer
 from napari_colorproc.io.picture import Calibration
 from napari_colorproc.io.saving import save_raster

@@ -8,7 +8,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QPushButton
 
 import napari_colorproc as cp
-from napari_colorproc.core.threads import CancelledError, raise_if_cancelled, warn
+from napari_colorproc.core.tiling.threads import CancelledError, raise_if_cancelled, warn
 from napari_colorproc.plugin.background.threads import start_thread
 from napari_colorproc.plugin.background.waiting import keeping_napari_responsive
 from napari_colorproc.plugin.docks.frame.registry import dock_class, open_panels

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_colorproc as cp
-from napari_colorproc.core.windows import whole
+from napari_colorproc.core.tiling.windows import whole
 from napari_colorproc.plugin import commands
 from napari_colorproc.plugin.layers.drawing import add_shapes
 from napari_colorproc.plugin.layers.marks import Marks

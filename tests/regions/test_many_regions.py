@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_colorproc as cp
-from napari_colorproc.core import windows
-from napari_colorproc.core.areas import MaskArea, Union
+from napari_colorproc.core.image.areas import MaskArea, Union
+from napari_colorproc.core.tiling import windows
 from napari_colorproc.operations.segmentation import labeling
 from napari_colorproc.regions.region import Polygon, Region
 

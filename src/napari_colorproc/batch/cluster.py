@@ -14,9 +14,9 @@ from napari_colorproc.batch.cluster_code import code_digest, require_digest
 from napari_colorproc.batch.cluster_link import ClusterLostError as ClusterLostError
 from napari_colorproc.batch.cluster_link import Link
 from napari_colorproc.batch.work import GetPiece, Job, Outcome, Piece, Run, process
-from napari_colorproc.core.inputs import is_lazy
-from napari_colorproc.core.threads import Watcher, current_watcher, serial, warn, watched
-from napari_colorproc.core.windows import Array, Window, block_shape
+from napari_colorproc.core.image.inputs import is_lazy
+from napari_colorproc.core.tiling.threads import Watcher, current_watcher, serial, warn, watched
+from napari_colorproc.core.tiling.windows import Array, Window, block_shape
 from napari_colorproc.io.pyramids import block_bands
 
 if TYPE_CHECKING:

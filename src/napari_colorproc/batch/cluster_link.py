@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from napari_colorproc.batch.cluster_code import check_code
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.threads import raise_if_cancelled
+from napari_colorproc.core.tiling.threads import raise_if_cancelled
 
 if TYPE_CHECKING:
     from distributed import Future

@@ -8,9 +8,9 @@ import numpy as np
 from napari_colorproc.batch import flags
 from napari_colorproc.batch.confidence_patches import read_patches
 from napari_colorproc.batch.confidence_scores import judge_limits, judge_model, tolerance_of
-from napari_colorproc.core.areas import MaskArea
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import Watcher, current_watcher, watched
+from napari_colorproc.core.image.areas import MaskArea
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.threads import Watcher, current_watcher, watched
 from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.steps import Step, run_steps

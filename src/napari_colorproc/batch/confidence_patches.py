@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 
 _SIDE = 256
 _MOST_PATCHES = 6

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from napari_colorproc.batch.confidence_patches import Patches
-from napari_colorproc.core.legend import Channel, find_channel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel, find_channel
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import RAW, open_in_space
 from napari_colorproc.operations.registry import find_operation
 from napari_colorproc.operations.segmentation.model import ColorModel

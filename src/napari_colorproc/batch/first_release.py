@@ -8,7 +8,7 @@ from napari_colorproc.batch.ledger import Entry
 from napari_colorproc.batch.opening import read_item
 from napari_colorproc.batch.stamps import digest, sizes_and_times
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.white import highest_value
+from napari_colorproc.core.image.white_level import highest_value
 from napari_colorproc.io.picture import contents_of
 from napari_colorproc.recipe.recipe import Recipe
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from napari_colorproc.batch.confidence_patches import Patches
-from napari_colorproc.core.pixel_size import describe_size
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.white import depth_factor
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.pixel_size import describe_size
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.image.white_level import depth_factor
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import RAW, open_in_space, wrapped
 from napari_colorproc.operations.segmentation.model import ColorClass, ColorModel
 from napari_colorproc.recipe.source import Reading

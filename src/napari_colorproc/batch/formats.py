@@ -8,8 +8,8 @@ import numpy as np
 from napari_colorproc.batch.items import Item
 from napari_colorproc.batch.opening import open_item, read_item
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import Watcher, raise_if_cancelled, watched
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.threads import Watcher, raise_if_cancelled, watched
 from napari_colorproc.io.photos import MOST_PIXELS
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.steps import run_steps

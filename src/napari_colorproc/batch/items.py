@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from napari_colorproc.core.areas import Area, Intersection, Outside
+from napari_colorproc.core.image.areas import Area, Intersection, Outside
 from napari_colorproc.operations.measure.table import Row
 from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.regions.region import Region

@@ -13,12 +13,12 @@ from typing import IO
 import numpy as np
 
 from napari_colorproc.batch import overlay
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import raise_if_cancelled, warn
-from napari_colorproc.core.views import WindowedArray
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.array_views import WindowedArray
+from napari_colorproc.core.tiling.threads import raise_if_cancelled, warn
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.detections import detections, meter_for, numbered, write_detections
 from napari_colorproc.io.files import writing
 from napari_colorproc.io.picture import Calibration

@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_colorproc.batch.items import Item
-from napari_colorproc.core.areas import ENDLESS, Area, Intersection
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.pixel_size import in_natural_unit
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import warn
+from napari_colorproc.core.image.areas import ENDLESS, Area, Intersection
+from napari_colorproc.core.image.pixel_size import in_natural_unit
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.threads import warn
 from napari_colorproc.io import zarr_scenes
 from napari_colorproc.io.images import read_image
 from napari_colorproc.io.picture import Calibration, Picture, contents_of

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.declaring.typed_colors import parse_color
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.windows import Array, Window
 
 _MOST_SIDE = 1024
 _TINT = 0.4

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from napari_colorproc.core.colors import to_hex
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.declaring.typed_colors import to_hex
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.io.picture import Calibration
 from napari_colorproc.operations.measure.table import Row
 from napari_colorproc.operations.measure.tally import Tally

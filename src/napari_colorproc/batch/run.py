@@ -19,8 +19,8 @@ from napari_colorproc.batch.items import Item
 from napari_colorproc.batch.ledger import TABLE, locked
 from napari_colorproc.batch.work import Job, Outcome, process
 from napari_colorproc.core.errors import ColorProcError, describe, describe_unknown
-from napari_colorproc.core.pixel_size import PixelSize, parse_size
-from napari_colorproc.core.threads import (
+from napari_colorproc.core.image.pixel_size import PixelSize, parse_size
+from napari_colorproc.core.tiling.threads import (
     CancelledError,
     Watcher,
     core_count,

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.windows import Array, frozen
 
 
 @dataclass(frozen=True)

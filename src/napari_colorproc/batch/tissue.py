@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from napari_colorproc.batch.tissue_finding import tissue_in
-from napari_colorproc.core import windows
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import parallel_map, warn
-from napari_colorproc.core.views import WindowedArray
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.array_views import WindowedArray
+from napari_colorproc.core.tiling.threads import parallel_map, warn
+from napari_colorproc.core.tiling.windows import Array, Window
 
 _CELL = 16
 """The side of a cell in pixels, unless that gives too few or too many along the image."""

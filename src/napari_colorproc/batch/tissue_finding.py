@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 
 _LEAST_GLASS = 0.01
 """Of the picture. With less, there is nothing to compare the tissue with."""

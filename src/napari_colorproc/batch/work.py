@@ -16,11 +16,11 @@ from napari_colorproc.batch.objects import BlockObjects, Finder, Spool, with_cor
 from napari_colorproc.batch.opening import open_item as open_item
 from napari_colorproc.batch.spread import NO_SPREAD, Spread
 from napari_colorproc.batch.tissue import Tissue, find_tissue, without_glass
-from napari_colorproc.core import windows
-from napari_colorproc.core.areas import Area
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import (
+from napari_colorproc.core.image.areas import Area
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import (
     Watcher,
     current_watcher,
     parallel_map,
@@ -28,8 +28,8 @@ from napari_colorproc.core.threads import (
     warn,
     watched,
 )
-from napari_colorproc.core.tiled_array import Once
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling.tiled_array import Once
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.files import writing
 from napari_colorproc.io.picture import Picture
 from napari_colorproc.io.pyramids import PackingArray, block_bands

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from napari_colorproc.core.pixel_size import MICROMETERS
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.pixel_size import MICROMETERS
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.figure.colors import Ramp
 from napari_colorproc.figure.page import Page, lettering, pixels_of, text_width, wrapped
 from napari_colorproc.figure.subject import Entry

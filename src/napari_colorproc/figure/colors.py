@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.legend import Channel, LabelClass
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.typed_colors import parse_color
+from napari_colorproc.core.image.legend import Channel, LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.pseudocolor.composite import tints_for
 from napari_colorproc.operations.pseudocolor.limits import percentile_span
 

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image
 
+from napari_colorproc.core.declaring.parameters import Range
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.threads import raise_if_cancelled, warn
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.threads import raise_if_cancelled, warn
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.files import writing
 
 if TYPE_CHECKING:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.pixel_size import MICROMETERS
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.pixel_size import MICROMETERS
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.figure import sampling
 from napari_colorproc.figure.caption import Caption, save_with_caption
 from napari_colorproc.figure.colors import is_edge, painted

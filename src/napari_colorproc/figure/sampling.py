@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.figure.colors import Ramp, as_seen
 from napari_colorproc.operations.objects.field import ObjectField
 

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from napari_colorproc.core.declare import declared
+from napari_colorproc.core.declaring.operation import declared
+from napari_colorproc.core.declaring.parameters import Range
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     Described,
     ImageLike,
@@ -18,13 +19,12 @@ from napari_colorproc.core.inputs import (
     describe_image,
     is_pyramid,
 )
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.pixel_size import PixelSize, parse_size
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.white import propose_white_level
-from napari_colorproc.core.windows import Window
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.pixel_size import PixelSize, parse_size
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.image.white_level import propose_white_level
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.windows import Window
 from napari_colorproc.figure.colors import RAMP_COLORS, Ramp, default_ramps
 from napari_colorproc.figure.page import RESOLUTIONS, WIDTHS, Page
 from napari_colorproc.figure.picture import Extent, Style, aspect_of, save_picture

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_colorproc.core.colors import to_hex
-from napari_colorproc.core.legend import is_palette
-from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.declaring.typed_colors import to_hex
+from napari_colorproc.core.image.legend import is_palette
+from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.figure.colors import RAMP_COLORS, Ramp
 from napari_colorproc.operations.convert import take_channel
 from napari_colorproc.operations.pseudocolor.composite import tints_for

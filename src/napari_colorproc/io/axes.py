@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from napari_colorproc.core.pixel_size import UNIT_NAMES
+from napari_colorproc.core.image.pixel_size import UNIT_NAMES
 from napari_colorproc.io.picture import Calibration
 
 TIME_UNITS = {"ps": "picosecond", "ns": "nanosecond", "µs": "microsecond", "ms": "millisecond"}

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from napari_colorproc.core.white import highest_value, propose_white_level
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.white_level import highest_value, propose_white_level
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.color_models import convert_levels
 from napari_colorproc.io.picture import Contents
 

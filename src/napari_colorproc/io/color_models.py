@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core import planes
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.views import mapped
-from napari_colorproc.core.white import default_white_level
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.white_level import default_white_level
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.array_views import mapped
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.picture import Contents, Sizes
 from napari_colorproc.spaces.route import route
 

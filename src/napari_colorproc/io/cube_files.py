@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.lut_columns import to_number
 from napari_colorproc.operations.pseudocolor.cube import Cube, unit_domain
 from napari_colorproc.operations.pseudocolor.lut import MOST_ENTRIES, Lut

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.pixel_size import MICROMETERS, in_natural_unit
-from napari_colorproc.core.threads import report
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.pixel_size import MICROMETERS, in_natural_unit
+from napari_colorproc.core.tiling.threads import report
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.geojson import plane_of, polygons_of
 from napari_colorproc.io.picture import Calibration
 from napari_colorproc.operations.objects.classify import stains_for

@@ -12,7 +12,7 @@ from typing import TypeAlias
 from pydantic import ValidationError
 
 from napari_colorproc.core.errors import ColorProcError, describe, from_validation
-from napari_colorproc.core.threads import CancelledError
+from napari_colorproc.core.tiling.threads import CancelledError
 from napari_colorproc.io.quiet import quiet_libraries
 
 PathLike: TypeAlias = str | os.PathLike[str]

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import report
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import report
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.regions.region import Polygon, Region, Stroke
 from napari_colorproc.regions.trace import outlines
 

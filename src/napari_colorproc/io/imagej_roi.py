@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.geojson import from_corner_xy
 from napari_colorproc.regions import curves
 from napari_colorproc.regions.region import Polygon, Region, Stroke

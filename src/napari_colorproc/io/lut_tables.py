@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.lut_columns import (
     MISSING,
     Line,

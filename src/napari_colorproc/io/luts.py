@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from napari_colorproc.core.declare import Parameter
+from napari_colorproc.core.declaring.operation import Parameter
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.cube_files import format_cube, parse_cube
 from napari_colorproc.io.files import PathLike, as_path, decode, read_bytes, reading, writing
 from napari_colorproc.io.lut_columns import to_number

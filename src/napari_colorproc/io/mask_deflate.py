@@ -8,8 +8,8 @@ from typing import cast
 
 import numpy as np
 
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.windows import Array, frozen
 
 VALUES = 8
 """Bytes must be below this."""

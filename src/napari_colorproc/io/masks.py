@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element, SubElement
 
-from napari_colorproc.core.colors import to_hex
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.declaring.typed_colors import to_hex
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.inputs import ImageLike
-from napari_colorproc.core.views import WindowedArray, mapped
-from napari_colorproc.core.white import default_white_level
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.inputs import ImageLike
+from napari_colorproc.core.image.white_level import default_white_level
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.array_views import WindowedArray, mapped
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.picture import Contents
 
 

@@ -10,9 +10,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.views import ChunkedArray
-from napari_colorproc.core.white import SHALLOW_LEVELS
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.white_level import SHALLOW_LEVELS
+from napari_colorproc.core.tiling.array_views import ChunkedArray
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.axes import ome_unit
 from napari_colorproc.io.channels import ramp
 from napari_colorproc.io.files import reading

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io import color_models
 from napari_colorproc.io.channels import is_display_lut
 from napari_colorproc.io.masks import classes_in_png

@@ -10,18 +10,18 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ImageLike, is_lazy
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.pixel_size import (
+from napari_colorproc.core.image.inputs import ImageLike, is_lazy
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.pixel_size import (
     MICROMETERS,
     in_micrometers,
     short_unit,
     sides_in_micrometers,
 )
-from napari_colorproc.core.raster import Delivery, Raster
-from napari_colorproc.core.runner import as_result
-from napari_colorproc.core.white import default_white_level, propose_white_level
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Delivery, Raster
+from napari_colorproc.core.image.white_level import default_white_level, propose_white_level
+from napari_colorproc.core.tiling.runner import as_result
+from napari_colorproc.core.tiling.windows import Array
 
 Sizes: TypeAlias = dict[str, tuple[float, str | None]]
 """The step and its unit, by the name of the axis."""

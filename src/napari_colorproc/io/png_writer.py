@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core import planes
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.files import PathLike, writing
 from napari_colorproc.io.masks import classes_as_png_text, classes_to_save
 from napari_colorproc.io.photos import MOST_PIXELS

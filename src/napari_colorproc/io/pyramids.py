@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import parallel_map, report
-from napari_colorproc.core.views import WindowedArray
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.array_views import WindowedArray
+from napari_colorproc.core.tiling.threads import parallel_map, report
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.files import PARTIAL_ENDING, remove
 
 R = TypeVar("R")

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_colorproc.core.colors import parse_color, to_hex
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.white import SHALLOW_LEVELS
+from napari_colorproc.core.declaring.typed_colors import parse_color, to_hex
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.image.white_level import SHALLOW_LEVELS
 
 WHITE = "FFFFFF"
 RGB_COLORS = ["FF0000", "00FF00", "0000FF"]

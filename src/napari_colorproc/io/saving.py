@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_colorproc.core.colors import to_hex
+from napari_colorproc.core.declaring.typed_colors import to_hex
 from napari_colorproc.core.errors import ColorProcError, describe
-from napari_colorproc.core.inputs import ImageLike, as_raster, describe_image
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.pixel_size import short_unit
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ImageLike, as_raster, describe_image
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.image.pixel_size import short_unit
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.axes import name_axes, ome_unit
 from napari_colorproc.io.detections import features_of, write_detections
 from napari_colorproc.io.files import PathLike, writing

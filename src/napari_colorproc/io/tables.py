@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError, describe
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.files import PathLike, as_path, write_text
 from napari_colorproc.operations.objects.table import ObjectTable
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.io.axes import ome_unit
 from napari_colorproc.io.masks import add_classes_to_ome, classes_to_save
 from napari_colorproc.io.picture import Calibration

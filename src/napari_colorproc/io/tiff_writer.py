@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core.pixel_size import MICROMETERS
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.pixel_size import MICROMETERS
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io import mask_deflate
 from napari_colorproc.io.picture import Calibration
 from napari_colorproc.io.pyramids import TILE, Pyramid, pyramid_of

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.axes import LENGTH_UNITS, TIME_UNITS, ome_unit
 from napari_colorproc.io.masks import classes_as_image_label, classes_to_save
 from napari_colorproc.io.picture import Calibration

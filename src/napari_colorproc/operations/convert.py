@@ -5,16 +5,16 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.declare import operation
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Range, Title, titled
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.legend import Channel, find_channel
-from napari_colorproc.core.parameters import Range, Title, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.legend import Channel, find_channel
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.pointwise import in_batches, on_unit_planes
 from napari_colorproc.spaces import SPACES
 from napari_colorproc.spaces.hue import interleaved_to_hsv

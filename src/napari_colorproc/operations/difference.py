@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.declare import declared
+from napari_colorproc.core.declaring.operation import declared
+from napari_colorproc.core.declaring.parameters import titled
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     ImageLike,
     WhiteLevel,
@@ -16,12 +16,12 @@ from napari_colorproc.core.inputs import (
     as_raster,
     white_for,
 )
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.parameters import titled
-from napari_colorproc.core.raster import Raster, stack
-from napari_colorproc.core.runner import apply, transform
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.image.raster import Raster, stack
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.runner import apply, transform
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.pointwise import in_batches
 from napari_colorproc.spaces.ciede2000 import differences
 from napari_colorproc.spaces.route import route

@@ -5,13 +5,13 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import planes
+from napari_colorproc.core.declaring.parameters import Choice, Help, Title
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ImageLike, Within, as_raster
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.parameters import Choice, Help, Title
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ImageLike, Within, as_raster
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.spaces import SPACES
 from napari_colorproc.spaces.route import route, space_titles
 

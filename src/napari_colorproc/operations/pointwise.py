@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.tiles import Tile
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.tile_map import Tile
+from napari_colorproc.core.tiling.windows import Array
 
 TileFunction = Callable[[Tile, Array], None]
 

@@ -4,11 +4,11 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import HALF, f32
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.parameters import Help, Range
-from napari_colorproc.core.tiles import Tile
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.parameters import Help, Range
+from napari_colorproc.core.kernels.fastmath import HALF, f32
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.tile_map import Tile
+from napari_colorproc.core.tiling.windows import Array
 
 Seed: TypeAlias = Annotated[
     int,

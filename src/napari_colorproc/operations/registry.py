@@ -5,7 +5,7 @@ import pkgutil
 from functools import cache
 
 from napari_colorproc import operations
-from napari_colorproc.core.declare import OPERATIONS, Declaration
+from napari_colorproc.core.declaring.operation import OPERATIONS, Declaration
 from napari_colorproc.core.errors import ColorProcError, describe_unknown
 
 

@@ -7,8 +7,8 @@ from typing import Annotated, TypeAlias
 import napari
 from napari.layers import Layer
 
-from napari_colorproc.core.declare import declaration_of
-from napari_colorproc.core.parameters import Choice
+from napari_colorproc.core.declaring.operation import declaration_of
+from napari_colorproc.core.declaring.parameters import Choice
 from napari_colorproc.operations.pseudocolor.lut import lut_names
 from napari_colorproc.operations.registry import all_operations
 from napari_colorproc.operations.segmentation.fit import fit_color_model

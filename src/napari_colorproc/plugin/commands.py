@@ -21,7 +21,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.types import LayerDataTuple
 
-from napari_colorproc.core.declare import declaration_of
+from napari_colorproc.core.declaring.operation import declaration_of
 from napari_colorproc.core.errors import ColorProcError
 from napari_colorproc.operations.adjust.balance import white_balance
 from napari_colorproc.operations.adjust.histograms import equalize

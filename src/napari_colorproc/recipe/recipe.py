@@ -12,16 +12,11 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import ValidationError
 
-from napari_colorproc.core.areas import Area
-from napari_colorproc.core.declare import Parameter
+from napari_colorproc.core.declaring.fitted_values import Value
+from napari_colorproc.core.declaring.operation import Parameter
 from napari_colorproc.core.errors import ColorProcError, describe, from_validation
-from napari_colorproc.core.foreign import (
-    MaskedDelivery,
-    gray_if_colorless,
-    is_pillow,
-    pillow_pixels,
-)
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.image.areas import Area
+from napari_colorproc.core.image.inputs import (
     ImageLike,
     WhiteLevel,
     Within,
@@ -30,9 +25,14 @@ from napari_colorproc.core.inputs import (
     label_values,
     with_white,
 )
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import deliver
-from napari_colorproc.core.values import Value
+from napari_colorproc.core.image.pillow_and_masked import (
+    MaskedDelivery,
+    gray_if_colorless,
+    is_pillow,
+    pillow_pixels,
+)
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.runner import deliver
 from napari_colorproc.io.files import PathLike, decode, read_bytes, reading, write_text
 from napari_colorproc.io.images import read_image
 from napari_colorproc.io.picture import Picture, states_white

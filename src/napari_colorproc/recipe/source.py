@@ -8,14 +8,14 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from napari_colorproc.core.declaring.fitted_values import Value
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import as_raster, describe_image, is_lazy
-from napari_colorproc.core.pixel_size import describe_size
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.values import Value
-from napari_colorproc.core.views import mapped
-from napari_colorproc.core.white import default_white_level, propose_white_level
+from napari_colorproc.core.image.inputs import as_raster, describe_image, is_lazy
+from napari_colorproc.core.image.pixel_size import describe_size
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.image.white_level import default_white_level, propose_white_level
+from napari_colorproc.core.tiling.array_views import mapped
+from napari_colorproc.core.tiling.threads import warn
 from napari_colorproc.io.images import read_image
 from napari_colorproc.io.picture import Picture, contents_of, states_white
 
@@ -44,7 +44,7 @@ class Reading(Value):
     pixel_size: Annotated[float, Field(gt=0)] | None = None
     """In micrometers, if the user gave one. It holds for every image."""
 
-    omitted_if_default: ClassVar[tuple[str, ...]] = ("bands_of_rgb", "pixel_size")
+    _omitted_if_default: ClassVar[tuple[str, ...]] = ("bands_of_rgb", "pixel_size")
 
     @classmethod
     def of(cls, raster: Raster, channel_axis: int | None = -1, **of_file: bool) -> "Reading":

@@ -7,13 +7,13 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from napari_colorproc.core.areas import Area, Intersection, MaskArea
-from napari_colorproc.core.declare import Declaration
+from napari_colorproc.core.declaring.fitted_values import Value
+from napari_colorproc.core.declaring.operation import Declaration
+from napari_colorproc.core.declaring.parameters import PerImage, StoredUnits
 from napari_colorproc.core.errors import ColorProcError, describe, describe_unknown
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.parameters import PerImage, StoredUnits
-from napari_colorproc.core.raster import Raster, stack
-from napari_colorproc.core.values import Value
+from napari_colorproc.core.image.areas import Area, Intersection, MaskArea
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster, stack
 from napari_colorproc.operations.registry import find_operation
 from napari_colorproc.regions.region import Region
 

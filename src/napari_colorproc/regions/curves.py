@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 
 _FLATNESS = 0.01
 _MOST_HALVINGS = 10

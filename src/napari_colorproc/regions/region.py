@@ -8,12 +8,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import Field, model_validator
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.areas import ENDLESS, WindowIndex
-from napari_colorproc.core.colors import HexColor
+from napari_colorproc.core.declaring.fitted_values import Floats, Value
+from napari_colorproc.core.declaring.typed_colors import HexColor
 from napari_colorproc.core.errors import ColorProcError, describe
-from napari_colorproc.core.values import Floats, Value
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.areas import ENDLESS, WindowIndex
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.regions.curves import band_pieces
 from napari_colorproc.regions.rasterize import fill_polygon, fill_stroke
 
@@ -33,7 +33,7 @@ class _Shape(Value):
     """Fill as ImageJ does: with the lower and right outline, and a path as by Line to Area."""
     in_stack_order: bool = False
     """`at` is one index into ImageJ's stack, which runs through channels, then z, then time."""
-    omitted_if_default: ClassVar[tuple[str, ...]] = ("imagej_rules", "in_stack_order")
+    _omitted_if_default: ClassVar[tuple[str, ...]] = ("imagej_rules", "in_stack_order")
 
     @cached_property
     def box(self) -> Array:

@@ -5,10 +5,10 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from napari_colorproc.core.areas import MaskArea
-from napari_colorproc.core.inputs import is_list_of_areas
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.windows import Array, whole
+from napari_colorproc.core.image.areas import MaskArea
+from napari_colorproc.core.image.inputs import is_list_of_areas
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.windows import Array, whole
 from napari_colorproc.regions.region import Polygon, Region
 
 

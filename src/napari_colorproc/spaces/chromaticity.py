@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 
 SPECTRAL_LOCUS = {
     380: (0.1741, 0.0050), 420: (0.1714, 0.0051), 440: (0.1644, 0.0109), 460: (0.1440, 0.0297),

@@ -6,9 +6,9 @@ the loop needs no trigonometry and vectorizes.
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import HALF, ONE, TWO, ZERO, exp, f32, turns
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.fastmath import HALF, ONE, TWO, ZERO, exp, f32, turns
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array
 
 _COS_6, _COS_30, _COS_63 = (f32(np.cos(np.radians(angle))) for angle in (6, 30, 63))
 _SIN_6, _SIN_30, _SIN_63 = (f32(np.sin(np.radians(angle))) for angle in (6, 30, 63))

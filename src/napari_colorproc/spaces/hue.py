@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import HALF, ONE, TWO, ZERO, f32, turns
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.kernels.fastmath import HALF, ONE, TWO, ZERO, f32, turns
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.spaces.rgb import RGB
 from napari_colorproc.spaces.space import Space, hue_channel
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_colorproc.core.legend import Channel
+from napari_colorproc.core.image.legend import Channel
 from napari_colorproc.spaces.rgb import RGB
 from napari_colorproc.spaces.space import Affine, affine_space, opponent
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ZERO, cbrt, f32
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.kernels.fastmath import ZERO, cbrt, f32
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.spaces.polar import polar_space
 from napari_colorproc.spaces.rgb import LINEAR_RGB
 from napari_colorproc.spaces.space import Affine, Space, affine_space, opponent

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ZERO, f32, turns
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.kernels.fastmath import ZERO, f32, turns
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.spaces.space import Space, hue_channel
 
 _HUE_COLORS = ("#ee6a9c", "#e0803c", "#9a9e20", "#20b070", "#00b0c0", "#20a0f5", "#b085ec")

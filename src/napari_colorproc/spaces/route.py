@@ -5,9 +5,9 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.parameters import Choice
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.parameters import Choice
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.spaces import SPACES, cie
 from napari_colorproc.spaces.rgb import LINEAR_RGB
 from napari_colorproc.spaces.space import Affine, Conversion, Space

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array
 
 Conversion = Callable[[Array], Array]
 """From float32 planes (channels, n) to planes. It may work in place, and return its input."""

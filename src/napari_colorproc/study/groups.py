@@ -10,8 +10,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from napari_colorproc.core.declaring.fitted_values import Value
 from napari_colorproc.core.errors import ColorProcError, describe_unknown
-from napari_colorproc.core.values import Value
 from napari_colorproc.io.files import decode, read_bytes, reading
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
-from napari_colorproc.core.values import Value
+from napari_colorproc.core.declaring.fitted_values import Value
 from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.regions.region import Region
 

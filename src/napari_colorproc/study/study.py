@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import ValidationError, field_validator
 
@@ -14,10 +14,10 @@ from napari_colorproc.batch.inputs import find_images
 from napari_colorproc.batch.items import Item
 from napari_colorproc.batch.opening import open_item
 from napari_colorproc.batch.run import BatchReport, run_items
+from napari_colorproc.core.declaring.fitted_values import Value
 from napari_colorproc.core.errors import ColorProcError, describe, from_validation
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.pixel_size import PixelSize, parse_size
-from napari_colorproc.core.values import Value
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.pixel_size import PixelSize, parse_size
 from napari_colorproc.io.files import PathLike, as_path, reading, write_text
 from napari_colorproc.io.images import read_image
 from napari_colorproc.io.picture import Picture
@@ -68,7 +68,7 @@ class Study(Value):
     grouping: Grouping | None = None
     out: Path | None = None
     result_format: str = "tif"
-    omitted_if_default = ("tissue_only",)
+    _omitted_if_default: ClassVar[tuple[str, ...]] = ("tissue_only",)
 
     @field_validator("recipe", mode="before")
     @classmethod

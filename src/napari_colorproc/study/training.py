@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_colorproc.core.declaring.fitted_values import Value
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.scan import gather
-from napari_colorproc.core.threads import raise_if_cancelled
-from napari_colorproc.core.values import Value
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.tiling.scan import gather
+from napari_colorproc.core.tiling.threads import raise_if_cancelled
 from napari_colorproc.operations.features import RAW, FeatureSpace, open_in_space
 from napari_colorproc.operations.segmentation.fit import model_from_samples, pool_samples, space_for
 from napari_colorproc.operations.segmentation.model import LEARNED, ColorModel, Method

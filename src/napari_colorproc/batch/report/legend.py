@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from napari_colorproc.batch.items import ImageResult
-from napari_colorproc.core.colors import to_hex
-from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.declaring.typed_colors import to_hex
+from napari_colorproc.core.image.legend import LabelClass
 from napari_colorproc.operations.objects.classify import threshold_classes
 from napari_colorproc.operations.pseudocolor.lut import spread_colors
 from napari_colorproc.operations.segmentation.labeling import SELECTED

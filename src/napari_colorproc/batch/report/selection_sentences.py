@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from napari_colorproc.batch.report.settings import Settings, in_words, listed
-from napari_colorproc.core.legend import find_channel
+from napari_colorproc.core.image.legend import find_channel
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.objects.classify import threshold_classes
 from napari_colorproc.operations.objects.specks import DOUBTFUL_SPECK, SPECK

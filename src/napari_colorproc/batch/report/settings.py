@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core.colors import parse_color, to_hex
-from napari_colorproc.core.parameters import Choice, Range, StoredUnits, Title
+from napari_colorproc.core.declaring.parameters import Choice, Range, StoredUnits, Title
+from napari_colorproc.core.declaring.typed_colors import parse_color, to_hex
 from napari_colorproc.operations.adjust.curves import Curve
 from napari_colorproc.operations.pseudocolor.lut import HueLut, Lut, SineLut
 from napari_colorproc.operations.registry import find_operation

@@ -10,10 +10,10 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.views import ChunkedArray
-from napari_colorproc.core.white import default_white_level
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.white_level import default_white_level
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.array_views import ChunkedArray
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.files import reading
 from napari_colorproc.io.picture import Calibration, Contents, Sizes, check_size
 from napari_colorproc.io.scenes import Scene, find_scene, scene_names

@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element
 import liffile
 import numpy as np
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.channels import ramp
 from napari_colorproc.io.instruments.arrays import Layout, choose, contents_from, every, lengths
 from napari_colorproc.io.picture import Contents

@@ -8,8 +8,8 @@ from pathlib import Path
 import nd2
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.channels import ramp
 from napari_colorproc.io.instruments.arrays import (
     Handle,

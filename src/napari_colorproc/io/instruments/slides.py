@@ -8,10 +8,10 @@ import numpy as np
 import openslide
 import tifffile
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.views import ChunkedArray
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.array_views import ChunkedArray
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.files import reading
 from napari_colorproc.io.instruments.arrays import Handle, lengths
 from napari_colorproc.io.instruments.kinds import kind_of

@@ -11,9 +11,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from pylibCZIrw import czi  # type: ignore[import-untyped]
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.channels import ramp
 from napari_colorproc.io.instruments.arrays import Handle, Layout, choose, contents_from, lengths
 from napari_colorproc.io.picture import Contents, Sizes

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from tifffile import TiffFile, TiffPageSeries
 
-from napari_colorproc.core.inputs import ImageLike
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ImageLike
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io import channels, color_models, missing
 from napari_colorproc.io.picture import Calibration, Contents
 from napari_colorproc.io.scenes import Scene, find_scene, scene_names

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from tifffile import TiffFile, TiffPageSeries
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.inputs import ImageLike
-from napari_colorproc.core.views import ChunkedArray, WindowedArray
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.inputs import ImageLike
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.array_views import ChunkedArray, WindowedArray
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.files import reading
 from napari_colorproc.io.quiet import quiet_libraries
 from napari_colorproc.io.tiff.ome import open_tiff

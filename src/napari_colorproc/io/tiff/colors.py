@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from tifffile import TiffPage
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io import color_models
 from napari_colorproc.io.channels import is_display_lut
 from napari_colorproc.io.picture import Contents

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.picture import Sizes
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from tifffile import TiffFile, TiffPageSeries
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ImageLike
-from napari_colorproc.core.views import ResampledArray, WindowedArray
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.inputs import ImageLike
+from napari_colorproc.core.tiling.array_views import ResampledArray, WindowedArray
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.tiff.array import Picks, TiffArray, channel_axis_of
 from napari_colorproc.io.tiff.geo import no_data_value
 from napari_colorproc.io.tiff.ome import missing_files

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from tifffile import TiffFile, TiffPageSeries
 
-from napari_colorproc.core.pixel_size import MICROMETERS, SECONDS, short_unit
+from napari_colorproc.core.image.pixel_size import MICROMETERS, SECONDS, short_unit
 from napari_colorproc.io.channels import ramp
 from napari_colorproc.io.masks import classes_in_ome
 from napari_colorproc.io.tiff.facts import Facts

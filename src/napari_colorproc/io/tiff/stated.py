@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from tifffile import TiffFile, TiffPageSeries
 
-from napari_colorproc.core.pixel_size import short_unit
-from napari_colorproc.core.white import SHALLOW_LEVELS
+from napari_colorproc.core.image.pixel_size import short_unit
+from napari_colorproc.core.image.white_level import SHALLOW_LEVELS
 from napari_colorproc.io.resolution import sizes_from_resolution
 from napari_colorproc.io.tiff import vendors
 from napari_colorproc.io.tiff.facts import Facts

@@ -13,7 +13,7 @@ import numpy as np
 import scipy  # loads its parts on first use, so that a dock opens sooner
 from numpy.polynomial.legendre import legvander
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 
 _ENVELOPE = 0.9
 """The share of the smooth cells that lie on the specimen's side of the first surface."""

@@ -5,9 +5,10 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core.declare import declared, operation
+from napari_colorproc.core.declaring.operation import declared, operation
+from napari_colorproc.core.declaring.parameters import Help, Range, titled
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     ImageLike,
     WhiteLevel,
@@ -15,11 +16,10 @@ from napari_colorproc.core.inputs import (
     as_area,
     as_raster,
 )
-from napari_colorproc.core.parameters import Help, Range, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import Block, require_pixels, sample, scan
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.scan import Block, require_pixels, sample, scan
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.tables import map_channels
 from napari_colorproc.regions.trace import Place
 from napari_colorproc.spaces.luma import BT601

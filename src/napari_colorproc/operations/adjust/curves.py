@@ -2,22 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, ClassVar, TypeAlias
 
 import numpy as np
 from pydantic import BeforeValidator, field_validator
 
-from napari_colorproc.core.declare import operation
-from napari_colorproc.core.fastmath import ONE, ZERO, f32
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.legend import Channel, find_channel
-from napari_colorproc.core.parameters import Choice, Title
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.values import Floats, Value
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.fitted_values import Floats, Value
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Choice, Title
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.legend import Channel, find_channel
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels.fastmath import ONE, ZERO, f32
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.tables import (
     ChannelFunction,
     map_channels,
@@ -49,7 +49,7 @@ class Curve(Value):
         rising points never falls. It takes the place of `spline` and `clamped`.
     """
 
-    omitted_if_default = ("monotone",)
+    _omitted_if_default: ClassVar[tuple[str, ...]] = ("monotone",)
 
     points: Floats
     spline: bool = False

@@ -7,14 +7,20 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, field_validator
 
-from napari_colorproc.core import windows
+from napari_colorproc.core.declaring.fitted_values import Floats, Value
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import Described, ImageLike, as_array, describe_image, is_pyramid
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import STATISTICS_PIXELS
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.values import Floats, Value
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.inputs import (
+    Described,
+    ImageLike,
+    as_array,
+    describe_image,
+    is_pyramid,
+)
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.scan import STATISTICS_PIXELS
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.windows import Array, Window
 
 MOST_FRAMES = 48
 _CELLS = 128

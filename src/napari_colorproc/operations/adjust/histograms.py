@@ -6,9 +6,10 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.declare import declared, operation
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.declaring.fitted_values import Value
+from napari_colorproc.core.declaring.operation import declared, operation
+from napari_colorproc.core.declaring.parameters import Range, Title, titled
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     ImageLike,
     WhiteLevel,
@@ -16,14 +17,13 @@ from napari_colorproc.core.inputs import (
     as_raster,
     white_for,
 )
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.parameters import Range, Title, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.scan import require_pixels, scan
-from napari_colorproc.core.tiles import Output, TileMap
-from napari_colorproc.core.values import Value
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.scan import require_pixels, scan
+from napari_colorproc.core.tiling.tile_map import Output, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.curves import IDENTITY, Curve, CurveLike, chain
 from napari_colorproc.operations.adjust.intensity import intensity_of, with_intensity
 from napari_colorproc.operations.adjust.tables import map_channels

@@ -1,8 +1,8 @@
 """Changing HSI's intensity and saturation, with hue kept exactly."""
 
-from napari_colorproc.core.fastmath import ONE, ZERO, f32
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.fastmath import ONE, ZERO, f32
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.windows import Array
 
 
 def intensity_of(planes: Array) -> Array:

@@ -5,16 +5,16 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.declare import declared, operation
+from napari_colorproc.core.declaring.operation import declared, operation
+from napari_colorproc.core.declaring.parameters import Help, PerImage, StoredUnits, titled
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.parameters import Help, PerImage, StoredUnits, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.frames import LightField, open_frames, stretched
 from napari_colorproc.operations.adjust.light_fit import (
     blank_field,

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import require_pixels
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.scan import require_pixels
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.frames import (
     LightField,
     reduce_frames,

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.inputs import ImageLike
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ImageLike
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 
 ChannelFunction = Callable[[Array], Array]
 """From values that run from 0 to 1, to values on the same scale."""

@@ -5,13 +5,13 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core.declare import operation
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.parameters import Range, Title, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Range, Title, titled
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.intensity import intensity_of, with_intensity
 from napari_colorproc.operations.adjust.tables import map_channels
 from napari_colorproc.operations.pointwise import on_unit_planes

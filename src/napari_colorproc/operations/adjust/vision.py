@@ -4,12 +4,12 @@ from typing import Annotated
 
 import numpy as np
 
-from napari_colorproc.core.declare import operation
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.parameters import Range, titled
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Range, titled
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.vision_matrices import MILLIONTHS
 from napari_colorproc.operations.pointwise import on_unit_planes
 from napari_colorproc.spaces.route import route

@@ -8,15 +8,15 @@ from typing import Annotated
 
 import numpy as np
 
-from napari_colorproc.core.declare import operation
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Range, Title, titled
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.parameters import Range, Title, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import deliver, transform
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.runner import deliver, transform
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.cards.card import (
     ColorCard,
     Edition,

@@ -7,14 +7,14 @@ from typing import Annotated, Self, TypeAlias
 import numpy as np
 from pydantic import model_validator
 
-from napari_colorproc.core.declare import declared
+from napari_colorproc.core.declaring.fitted_values import Floats, Value, rounded
+from napari_colorproc.core.declaring.operation import declared
+from napari_colorproc.core.declaring.parameters import titled
 from napari_colorproc.core.errors import ColorProcError, describe_unknown
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.parameters import titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.values import Floats, Value, rounded
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.cards import geometry
 from napari_colorproc.operations.cards.correction import Correction, fit_correction
 from napari_colorproc.operations.cards.matching import likeness

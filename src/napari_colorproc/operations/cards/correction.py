@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from napari_colorproc.core.values import Floats, Value, rounded
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.fitted_values import Floats, Value, rounded
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.difference import color_difference
 
 _TERMS = 8

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 
 
 def project(matrix: Array, points: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy  # loads its parts on first use, so that a dock opens sooner
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.cards.geometry import fit_perspective, project, steps_at
 from napari_colorproc.operations.cards.squares import Squares
 

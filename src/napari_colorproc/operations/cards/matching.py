@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.cards.geometry import fit_perspective
 from napari_colorproc.operations.cards.lattice import FEWEST_SQUARES
 from napari_colorproc.operations.cards.published import GRID, published_colors

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.convert import convert
 
 GRID = np.argwhere(np.ones((4, 6))).astype(np.float64)

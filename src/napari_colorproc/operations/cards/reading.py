@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.cards.geometry import project
 from napari_colorproc.operations.cards.published import GRID
 

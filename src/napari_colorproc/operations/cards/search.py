@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import scipy  # loads its parts on first use, so that a dock opens sooner
 
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import raise_if_cancelled
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.threads import raise_if_cancelled
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.cards.geometry import project
 from napari_colorproc.operations.cards.lattice import find_lattices
 from napari_colorproc.operations.cards.matching import place_card

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # loads its parts on first use, so that a dock opens sooner
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 
 _EDGE_THRESHOLDS = (0.012, 0.025, 0.05, 0.1, 0.18)
 _SMALLEST_AREA = 9

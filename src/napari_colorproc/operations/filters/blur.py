@@ -5,9 +5,9 @@ Each takes padded rows whose channels are interleaved, `step` to a pixel.
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import f32
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.kernels.fastmath import f32
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array, frozen
 
 
 def reach_of(method: str, radius: float) -> int:

@@ -6,15 +6,16 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import planes, windows
-from napari_colorproc.core.declare import declared, operation
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.parameters import Help, Range, Title, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.declaring.operation import declared, operation
+from napari_colorproc.core.declaring.parameters import Help, Range, Title, titled
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.difference import as_error_map
 
 Format: TypeAlias = Annotated[

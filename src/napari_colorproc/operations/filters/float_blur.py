@@ -6,11 +6,11 @@ They add in the order of those in `blur`, which tiles with gaps still use.
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ONE, f32
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.lanes import LANES, add_scaled, load, scaled, store
-from napari_colorproc.core.tiles import Tile
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.fastmath import ONE, f32
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.kernels.lanes import LANES, add_scaled, load, scaled, store
+from napari_colorproc.core.tiling.tile_map import Tile
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.filters.blur import gaussian_weights, reach_of, running_sums
 
 _COLUMNS = 512

@@ -6,17 +6,17 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.declare import operation
-from napari_colorproc.core.fastmath import HALF, ONE, TWO, ZERO, f32, turns
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.parameters import Range, Title, titled
-from napari_colorproc.core.runner import apply, transform
-from napari_colorproc.core.scan import scan
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Range, Title, titled
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.kernels.fastmath import HALF, ONE, TWO, ZERO, f32, turns
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.runner import apply, transform
+from napari_colorproc.core.tiling.scan import scan
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array, frozen
 
 _MAGNITUDE, _ANGLE, _PLANE_SUM, _DIFFERENCE = range(4)
 _OUTPUTS = {

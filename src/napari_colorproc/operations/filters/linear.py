@@ -6,15 +6,15 @@ from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.declare import operation
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.parameters import Help, Range, Title, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Help, Range, Title, titled
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.intensity import intensity_of, with_intensity
 from napari_colorproc.operations.difference import HEAT
 from napari_colorproc.operations.filters.blur import blur, reach_of

@@ -4,14 +4,14 @@ from typing import Annotated
 
 import numpy as np
 
-from napari_colorproc.core.declare import operation
-from napari_colorproc.core.fastmath import ZERO
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Range
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.kernels.fastmath import ZERO
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 
 
 @operation

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.declare import operation
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.legend import find_channel
-from napari_colorproc.core.parameters import Range, titled
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Range, titled
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.legend import find_channel
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.randomness import Seed, uniform_at
 
 

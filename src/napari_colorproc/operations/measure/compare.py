@@ -4,10 +4,10 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.areas import MaskArea
-from napari_colorproc.core.declare import declared
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.declaring.operation import declared
+from napari_colorproc.core.declaring.parameters import Help, Range, Title
+from napari_colorproc.core.image.areas import MaskArea
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     ImageLike,
     WhiteLevel,
@@ -15,11 +15,11 @@ from napari_colorproc.core.inputs import (
     as_raster,
     white_for,
 )
-from napari_colorproc.core.parameters import Help, Range, Title
-from napari_colorproc.core.runner import transform
-from napari_colorproc.core.scan import require_pixels, statistics_level
-from napari_colorproc.core.tiles import Output, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.runner import transform
+from napari_colorproc.core.tiling.scan import require_pixels, statistics_level
+from napari_colorproc.core.tiling.tile_map import Output, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.measure.moments import summarize
 from napari_colorproc.operations.pointwise import in_batches
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.areas import MaskArea
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.areas import MaskArea
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.measure.objects import Seams, join_pieces
 
 # Fixed, so that sums round the same way however an image is chunked.

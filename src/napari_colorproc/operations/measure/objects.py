@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling.windows import Array, Window
 
 
 class Seams(NamedTuple):

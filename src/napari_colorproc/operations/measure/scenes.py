@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.areas import Area
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import sample
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.areas import Area
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.scan import sample
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import RAW, wrapped
 from napari_colorproc.operations.measure.plane import PLOTTED, ColorPlane, density_picture, extent
 from napari_colorproc.operations.segmentation.model import ColorModel

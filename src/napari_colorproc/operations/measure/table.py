@@ -8,12 +8,13 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import Field
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.areas import Area, Intersection, MaskArea
-from napari_colorproc.core.colors import Color, to_hex
-from napari_colorproc.core.declare import declared
+from napari_colorproc.core.declaring.operation import declared
+from napari_colorproc.core.declaring.parameters import Range, Title, titled
+from napari_colorproc.core.declaring.typed_colors import Color, to_hex
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.image.areas import Area, Intersection, MaskArea
+from napari_colorproc.core.image.imagej_slices import on_raster
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     ImageLike,
     WhiteLevel,
@@ -21,10 +22,9 @@ from napari_colorproc.core.inputs import (
     as_labels,
     is_list_of_areas,
 )
-from napari_colorproc.core.parameters import Range, Title, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.slices import on_raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import (
     RAW,
     Features,

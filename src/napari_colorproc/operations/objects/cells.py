@@ -12,10 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.tiled_array import Once
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.tiled_array import Once
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.objects import kernels, splitting
 from napari_colorproc.operations.objects.evidence import Source
 from napari_colorproc.operations.objects.runs import Shapes, runs_meeting

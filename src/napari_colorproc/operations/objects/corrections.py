@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.values import Value
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.declaring.fitted_values import Value
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.objects.runs import Shapes
 
 

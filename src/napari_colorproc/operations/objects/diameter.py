@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.threads import raise_if_cancelled
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import raise_if_cancelled
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.objects import kernels, splitting
 from napari_colorproc.operations.objects.evidence import Evidence, Source
 

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.planes import batches, load
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import transform
-from napari_colorproc.core.scan import scan
-from napari_colorproc.core.tiled_array import Once
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels.planes import batches, load
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.runner import transform
+from napari_colorproc.core.tiling.scan import scan
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.tiled_array import Once
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.segmentation.labeling import write_from_leads
 from napari_colorproc.operations.segmentation.model import ColorModel

@@ -9,15 +9,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.pickling import HoldsClosures
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.tiled_array import Once
-from napari_colorproc.core.views import ResampledArray, WindowedArray
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.array_views import ResampledArray, WindowedArray
+from napari_colorproc.core.tiling.pickling import HoldsClosures
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.tiled_array import Once
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.objects import kernels
 from napari_colorproc.operations.objects.cells import Cells
 from napari_colorproc.operations.objects.classify import Measure, classify, threshold_classes

@@ -5,9 +5,10 @@ from typing import Annotated, TypeAlias, cast
 
 from pydantic import PlainSerializer, PlainValidator
 
-from napari_colorproc.core.declare import operation
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Range, Title
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     Described,
     ImageLike,
@@ -20,11 +21,10 @@ from napari_colorproc.core.inputs import (
     label_values,
     with_pixel_size,
 )
-from napari_colorproc.core.parameters import Range, Title
-from napari_colorproc.core.pixel_size import PixelSize, in_pixels
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.tiled_array import Once
-from napari_colorproc.core.views import ResampledArray
+from napari_colorproc.core.image.pixel_size import PixelSize, in_pixels
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.array_views import ResampledArray
+from napari_colorproc.core.tiling.tiled_array import Once
 from napari_colorproc.operations.objects.cells import Cells
 from napari_colorproc.operations.objects.classify import stains_for, threshold_classes
 from napari_colorproc.operations.objects.corrections import Correction

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array
 
 _STRETCH = 128
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_colorproc.core.inputs import ImageLike
-from napari_colorproc.core.raster import Delivery
-from napari_colorproc.core.runner import deliver
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.inputs import ImageLike
+from napari_colorproc.core.image.raster import Delivery
+from napari_colorproc.core.tiling.runner import deliver
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.objects.classify import stains_for
 from napari_colorproc.operations.objects.field import ObjectField
 from napari_colorproc.operations.objects.table import Columns, Meter, ObjectTable

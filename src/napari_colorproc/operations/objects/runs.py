@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.objects import kernels
 
 _MOST_PIXELS = 1 << 26

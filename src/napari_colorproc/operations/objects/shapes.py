@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.windows import Array
 
 
 @kernel

@@ -5,7 +5,7 @@ Doubt is judged against the same class nearby, since a model may be unsure of a 
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.objects import kernels
 from napari_colorproc.operations.objects.evidence import Evidence
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.objects import kernels
 from napari_colorproc.operations.objects.evidence import Evidence, Shading
 

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.measure.table import Row
 from napari_colorproc.operations.objects.measures import Colors, shape_columns
 from napari_colorproc.operations.stains.vectors import Stains

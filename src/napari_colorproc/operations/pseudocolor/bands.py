@@ -5,19 +5,19 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.colors import to_hex
-from napari_colorproc.core.declare import operation
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Range, StoredUnits, titled
+from napari_colorproc.core.declaring.typed_colors import to_hex
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ImageLike, WhiteLevel, Within
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.parameters import Range, StoredUnits, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.scan import sample
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ImageLike, WhiteLevel, Within
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.scan import sample
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.pseudocolor import lookup
 from napari_colorproc.operations.pseudocolor.limits import (
     Limits,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 
 _CYCLES = {
     "flag": [(1, 0, 0), (1, 1, 1), (0, 0, 1), (0, 0, 0)],

@@ -6,16 +6,16 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import BeforeValidator
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.colors import Color
-from napari_colorproc.core.declare import operation
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import StoredUnits
+from napari_colorproc.core.declaring.typed_colors import Color
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.legend import find_channel
-from napari_colorproc.core.parameters import StoredUnits
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.legend import find_channel
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.pointwise import in_batches
 from napari_colorproc.operations.pseudocolor.limits import (
     Gamma,

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from napari_colorproc.core.fastmath import ZERO, f32
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.values import Floats, Value
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.fitted_values import Floats, Value
+from napari_colorproc.core.kernels.fastmath import ZERO, f32
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array
 
 
 def unit_domain() -> Array:

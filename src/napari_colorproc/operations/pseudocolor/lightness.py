@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.spaces.route import route
 
 _NOTICEABLE = 3.0

@@ -4,10 +4,10 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
+from napari_colorproc.core.declaring.parameters import Help, Range, StoredUnits
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.parameters import Help, Range, StoredUnits
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import Block, require_pixels, sample, scan
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.scan import Block, require_pixels, sample, scan
 
 Span: TypeAlias = tuple[float, float]
 _Percent: TypeAlias = Annotated[float, Range(0, 100, "%", step=0.1)]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ONE, ZERO, exp, f32, log
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.kernels.fastmath import ONE, ZERO, exp, f32, log
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.windows import Array, frozen
 
 _RUN = 2048
 

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, model_validator
 
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.declare import Parameter, declared
+from napari_colorproc.core.declaring.fitted_values import Floats, Value
+from napari_colorproc.core.declaring.operation import Parameter, declared
+from napari_colorproc.core.declaring.parameters import Help, Range, Title
+from napari_colorproc.core.declaring.typed_colors import parse_color
 from napari_colorproc.core.errors import ColorProcError, describe_unknown
-from napari_colorproc.core.parameters import Help, Range, Title
-from napari_colorproc.core.values import Floats, Value
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.pseudocolor.classic import CLASSIC_MAPS
 from napari_colorproc.operations.pseudocolor.cube import Cube
 from napari_colorproc.spaces.route import route

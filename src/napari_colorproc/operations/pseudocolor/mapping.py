@@ -5,16 +5,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.colors import Color
-from napari_colorproc.core.declare import operation
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Title
+from napari_colorproc.core.declaring.typed_colors import Color
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.parameters import Title
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.pointwise import on_unit_planes
 from napari_colorproc.operations.pseudocolor import lookup
 from napari_colorproc.operations.pseudocolor.cube import Cube

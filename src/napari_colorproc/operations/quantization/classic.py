@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 
 WEB_SAFE = np.array(list(itertools.product(np.arange(6) / 5, repeat=3)))
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import Block, gather, require_pixels, scan
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.scan import Block, gather, require_pixels, scan
+from napari_colorproc.core.tiling.windows import Array, frozen
 
 _MOST_SAMPLED = 1 << 19
 

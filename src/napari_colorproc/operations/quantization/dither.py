@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import HALF, ONE, TWO, ZERO, f32
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.tiles import Tile
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.fastmath import HALF, ONE, TWO, ZERO, f32
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.tile_map import Tile
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.quantization.nearest import nearest
 from napari_colorproc.operations.randomness import uniform_at
 

@@ -7,12 +7,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.colors import Color, parse_color
-from napari_colorproc.core.declare import declared, operation
+from napari_colorproc.core.declaring.operation import declared, operation
+from napari_colorproc.core.declaring.parameters import Range
+from napari_colorproc.core.declaring.typed_colors import Color, parse_color
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.foreign import is_masked, is_pillow
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.image.inputs import (
     ImageLike,
     WhiteLevel,
     Within,
@@ -21,11 +20,12 @@ from napari_colorproc.core.inputs import (
     is_lazy,
     label_values,
 )
-from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply, as_result, deliver, transform
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.pillow_and_masked import is_masked, is_pillow
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.runner import apply, as_result, deliver, transform
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.convert import to_gray
 from napari_colorproc.operations.pseudocolor import lookup
 from napari_colorproc.operations.pseudocolor.lut import Lut, LutLike, spread_colors

@@ -6,10 +6,10 @@ of a group's box are compared with its colors, in loops that vectorize.
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import HALF, ZERO, f32
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.threads import raise_if_cancelled
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.fastmath import HALF, ZERO, f32
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.threads import raise_if_cancelled
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.quantization.splitting import split_by_variance
 
 _GROUPS = 512

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ZERO, f32
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.fastmath import ZERO, f32
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.quantization.kmeans import mark_candidates
 
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.fastmath import f32
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.tiles import Tile
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.kernels.fastmath import f32
+from napari_colorproc.core.tiling.tile_map import Tile
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.quantization import classic, dither, nearest
 from napari_colorproc.operations.quantization.distinct import count_distinct, distinct_colors
 from napari_colorproc.operations.quantization.kmeans import kmeans

@@ -7,10 +7,11 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from napari_colorproc.core.colors import to_hex
-from napari_colorproc.core.declare import operation
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Range, Title, titled
+from napari_colorproc.core.declaring.typed_colors import to_hex
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     ImageLike,
     WhiteLevel,
@@ -19,13 +20,12 @@ from napari_colorproc.core.inputs import (
     as_raster,
     is_lazy,
 )
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.parameters import Range, Title, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply, transform
-from napari_colorproc.core.tiled_array import Once
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.runner import apply, transform
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.tiled_array import Once
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.difference import as_error_map
 from napari_colorproc.operations.pseudocolor.lut import (
     as_lut,

@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.tiles import NeedsWiderHaloError, Output, Tile, TileMap
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.tile_map import NeedsWiderHaloError, Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 
 BLANK, UNASSIGNED = 0, 1
 """The codes that cleanup works on. Classes follow from 2. Blank pixels never change."""

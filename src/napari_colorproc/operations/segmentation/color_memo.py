@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.windows import Array, frozen
 
 MOST_PLANES = 3
 """Each takes up to 64 MB."""

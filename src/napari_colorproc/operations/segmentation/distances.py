@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ONE, TWO, ZERO, exp, f32, log
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.fastmath import ONE, TWO, ZERO, exp, f32, log
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array
 
 
 @inline

@@ -6,10 +6,11 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.declare import declared
+from napari_colorproc.core.declaring.operation import declared
+from napari_colorproc.core.declaring.parameters import Help
+from napari_colorproc.core.declaring.typed_colors import parse_color
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     Described,
     ImageLike,
@@ -17,13 +18,12 @@ from napari_colorproc.core.inputs import (
     is_pyramid,
     with_pixel_size,
 )
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.parameters import Help
-from napari_colorproc.core.pixel_size import PixelSize
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import gather
-from napari_colorproc.core.threads import parallel_map, warn
-from napari_colorproc.core.white import propose_white_level
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.pixel_size import PixelSize
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.image.white_level import propose_white_level
+from napari_colorproc.core.tiling.scan import gather
+from napari_colorproc.core.tiling.threads import parallel_map, warn
 from napari_colorproc.operations.features import RAW, Features, FeatureSpace, open_in_space
 from napari_colorproc.operations.segmentation.gaussians import fit_class, stored_level
 from napari_colorproc.operations.segmentation.model import (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from napari_colorproc.core.values import rounded
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.fitted_values import rounded
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import RAW, Features, center_and_offsets, wrapped
 from napari_colorproc.operations.segmentation.mixture import MOST_GAUSSIANS, fit_mixture
 from napari_colorproc.operations.segmentation.model import ColorClass, Gaussian

@@ -8,17 +8,18 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import planes, windows
-from napari_colorproc.core.inputs import ImageLike
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.parameters import Help, Range, Title
-from napari_colorproc.core.pixel_size import in_pixels
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply, deliver, transform
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.declaring.parameters import Help, Range, Title
+from napari_colorproc.core.image.inputs import ImageLike
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.pixel_size import in_pixels
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.runner import apply, deliver, transform
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.segmentation import cleanup, smoothing
 from napari_colorproc.operations.segmentation.rules import ModelRule, Rule
 

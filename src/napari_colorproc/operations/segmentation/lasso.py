@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_colorproc.core.declare import operation
+from napari_colorproc.core.declaring.fitted_values import Floats
+from napari_colorproc.core.declaring.operation import operation
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within
-from napari_colorproc.core.legend import find_channel
-from napari_colorproc.core.values import Floats
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within
+from napari_colorproc.core.image.legend import find_channel
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import FeatureSpace, open_in_space
 from napari_colorproc.operations.measure.plane import ColorPlane, extent
 from napari_colorproc.operations.segmentation.labeling import (

@@ -5,7 +5,7 @@ scikit-learn would do, but is a large dependency for forty lines, and too slow f
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 
 _SAMPLES_A_GAUSSIAN = 400
 MOST_GAUSSIANS = 5

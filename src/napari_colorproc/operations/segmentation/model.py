@@ -6,11 +6,11 @@ from typing import Annotated, ClassVar, Self, TypeAlias
 import numpy as np
 from pydantic import Field, model_validator
 
+from napari_colorproc.core.declaring.fitted_values import Floats, Value
+from napari_colorproc.core.declaring.parameters import Help, titled
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.parameters import Help, titled
-from napari_colorproc.core.values import Floats, Value
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import RAW, FeatureSpace
 from napari_colorproc.operations.segmentation.learned.network import Network
 from napari_colorproc.spaces import SPACES
@@ -83,7 +83,7 @@ class ColorModel(Value):
     network: Network | None = None
     """What chooses among the classes of a learned model."""
 
-    omitted_if_default: ClassVar[tuple[str, ...]] = ("network",)
+    _omitted_if_default: ClassVar[tuple[str, ...]] = ("network",)
 
     def index_of(self, label: int) -> int:
         """Internal: the place of a label among the classes."""

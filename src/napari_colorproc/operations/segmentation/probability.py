@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from napari_colorproc.core.declare import operation
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.pixel_size import PixelSize
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.image.pixel_size import PixelSize
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.segmentation.labeling import Smoothing, write_from_leads
 from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.operations.segmentation.rules import ModelRule

@@ -6,15 +6,15 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core.declare import declared, operation
+from napari_colorproc.core.declaring.operation import declared, operation
+from napari_colorproc.core.declaring.parameters import Help, Title
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_area
-from napari_colorproc.core.legend import Channel, find_channel
-from napari_colorproc.core.parameters import Help, Title
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import sample
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_area
+from napari_colorproc.core.image.legend import Channel, find_channel
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.scan import sample
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import (
     RAW,
     Features,

@@ -7,11 +7,11 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.fastmath import f32
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.tiles import Tile
-from napari_colorproc.core.windows import Array, frozen, shape_of
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.kernels.fastmath import f32
+from napari_colorproc.core.tiling.tile_map import Tile
+from napari_colorproc.core.tiling.windows import Array, frozen, shape_of
 from napari_colorproc.operations.features import RAW, Features
 from napari_colorproc.operations.segmentation import color_memo, distances
 from napari_colorproc.operations.segmentation.learned import context

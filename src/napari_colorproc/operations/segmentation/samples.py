@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.areas import Area, MaskArea, Union
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ImageLike, as_labels, is_list_of_areas
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import gather, statistics_level
-from napari_colorproc.core.slices import on_raster
-from napari_colorproc.core.white import depth_factor
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.areas import Area, MaskArea, Union
+from napari_colorproc.core.image.imagej_slices import on_raster
+from napari_colorproc.core.image.inputs import ImageLike, as_labels, is_list_of_areas
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.image.white_level import depth_factor
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.scan import gather, statistics_level
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation.model import MOST_CLASSES
 from napari_colorproc.regions.region import Region
 

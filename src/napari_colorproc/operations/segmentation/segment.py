@@ -5,10 +5,10 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.colors import Color
-from napari_colorproc.core.declare import operation
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.declaring.operation import operation
+from napari_colorproc.core.declaring.parameters import Help, Range, Title, titled
+from napari_colorproc.core.declaring.typed_colors import Color
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     ImageLike,
     WhiteLevel,
@@ -16,15 +16,15 @@ from napari_colorproc.core.inputs import (
     as_raster,
     with_pixel_size,
 )
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.parameters import Help, Range, Title, titled
-from napari_colorproc.core.pixel_size import PixelSize, describe_size
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.white import depth_factor
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.image.pixel_size import PixelSize, describe_size
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.image.white_level import depth_factor
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.convert import weighted_sum
 from napari_colorproc.operations.features import RAW, open_in_space
 from napari_colorproc.operations.segmentation.labeling import (

@@ -6,9 +6,9 @@ hardly grows with the reach. It flows slowly where the image changes, so outline
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ONE, TWO, ZERO, f32
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.fastmath import ONE, TWO, ZERO, f32
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array
 
 _FIRST_STEP = 2.0
 _SHRINK = 0.62

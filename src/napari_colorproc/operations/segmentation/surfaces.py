@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.difference import color_difference
 from napari_colorproc.operations.segmentation.model import ColorClass, ColorModel, Gaussian
 

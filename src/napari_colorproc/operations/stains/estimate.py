@@ -7,10 +7,11 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core.areas import Area
-from napari_colorproc.core.declare import declared
+from napari_colorproc.core.declaring.operation import declared
+from napari_colorproc.core.declaring.parameters import Help, Range, StoredUnits
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import (
+from napari_colorproc.core.image.areas import Area
+from napari_colorproc.core.image.inputs import (
     ChannelAxis,
     ImageLike,
     WhiteLevel,
@@ -18,11 +19,10 @@ from napari_colorproc.core.inputs import (
     as_area,
     as_raster,
 )
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.parameters import Help, Range, StoredUnits
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import sample
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.scan import sample
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation.samples import collect, find_classes
 from napari_colorproc.operations.stains.marks import lengths_of
 from napari_colorproc.operations.stains.tissue import (

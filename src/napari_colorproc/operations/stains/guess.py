@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.stains.estimate import estimate_background
 from napari_colorproc.operations.stains.marks import hue_and_chroma, is_brown, lengths_of
 from napari_colorproc.operations.stains.tissue import slide_densities

@@ -6,7 +6,7 @@ they are solid, and far longer than a nucleus.
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.stains.vectors import Stains
 
 LEAST_STAINED_DENSITY = 0.15

@@ -5,18 +5,18 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.declare import operation
+from napari_colorproc.core.declaring.operation import operation
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.fastmath import exp, f32, log
-from napari_colorproc.core.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.legend import find_channel
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import apply
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.tiles import Output, Tile, TileMap
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.image.inputs import ChannelAxis, ImageLike, WhiteLevel, Within, as_raster
+from napari_colorproc.core.image.legend import find_channel
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.kernels.fastmath import exp, f32, log
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.runner import apply
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.tile_map import Output, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array, frozen
 from napari_colorproc.operations.pointwise import in_batches
 from napari_colorproc.operations.stains.estimate import (
     Background,

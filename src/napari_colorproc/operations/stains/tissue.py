@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import Block, gather, require_pixels, scan, statistics_level
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.scan import Block, gather, require_pixels, scan, statistics_level
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.stains.marks import (
     LEAST_STAINED_DENSITY,
     find_marks,

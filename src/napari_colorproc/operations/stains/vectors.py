@@ -7,12 +7,12 @@ from typing import Annotated, Any, Self, TypeAlias
 import numpy as np
 from pydantic import BeforeValidator, field_validator, model_validator
 
-from napari_colorproc.core.colors import to_hex
+from napari_colorproc.core.declaring.fitted_values import Floats, Value
+from napari_colorproc.core.declaring.parameters import Help
+from napari_colorproc.core.declaring.typed_colors import to_hex
 from napari_colorproc.core.errors import ColorProcError, describe_unknown, require_text
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.parameters import Help
-from napari_colorproc.core.values import Floats, Value
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.tiling.windows import Array
 
 _LEAST_ANGLE = 3.0
 RESIDUAL = Channel("Residual", -0.3, 0.3, ("#c020c0", "white", "#20a000"))

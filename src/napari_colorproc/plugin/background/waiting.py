@@ -9,7 +9,7 @@ from typing import ParamSpec
 import napari
 from napari.types import LayerDataTuple
 
-from napari_colorproc.core.threads import Watcher, warn, watched
+from napari_colorproc.core.tiling.threads import Watcher, warn, watched
 
 P = ParamSpec("P")
 

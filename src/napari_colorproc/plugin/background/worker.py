@@ -9,7 +9,7 @@ from functools import partial
 from qtpy.QtCore import QObject, Qt, Signal
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.threads import (
+from napari_colorproc.core.tiling.threads import (
     CancelledError,
     Watcher,
     current_watcher,

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from napari.types import LayerDataTuple
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.demo import sample_path
 from napari_colorproc.io.images import read_image
 

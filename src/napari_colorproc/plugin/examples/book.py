@@ -7,11 +7,11 @@ from functools import partial
 from napari.layers import Labels, Layer, Shapes
 from psygnal import Signal
 
-from napari_colorproc.core.areas import Area
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import as_array
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.areas import Area
+from napari_colorproc.core.image.inputs import as_array
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation.model import MOST_CLASSES, ColorModel
 from napari_colorproc.operations.segmentation.samples import labels_in
 from napari_colorproc.plugin.examples.colors import standing_out

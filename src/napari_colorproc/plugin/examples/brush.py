@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Shapes
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.plugin.examples.book import ExampleBook
 from napari_colorproc.plugin.examples.gestures import as_shape
 from napari_colorproc.plugin.layers.geometry import MouseEvent, position_in

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.typed_colors import parse_color
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.vision import vision_matrix
 from napari_colorproc.plugin.layers.source import Source
 

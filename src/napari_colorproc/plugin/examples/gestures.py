@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.regions.region import Region, Shape
 
 _CLICK = 4

@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Shapes
 
-from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.image.legend import LabelClass
 from napari_colorproc.plugin.background.removal import remove_layers
 from napari_colorproc.plugin.examples.book import ExampleBook, Shown
 from napari_colorproc.plugin.examples.value import Examples

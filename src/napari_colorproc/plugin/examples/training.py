@@ -3,11 +3,11 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from napari_colorproc.core.areas import Area, Union
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import Watcher, current_watcher, report, warn
+from napari_colorproc.core.image.areas import Area, Union
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.threads import Watcher, current_watcher, report, warn
 from napari_colorproc.operations.features import open_in_space
 from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.operations.segmentation.fit import model_from_samples, pool_samples, space_for

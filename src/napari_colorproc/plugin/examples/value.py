@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterable
 from typing import Self
 
+from napari_colorproc.core.declaring.fitted_values import Value
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.values import Value
+from napari_colorproc.core.image.legend import LabelClass
 from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.operations.segmentation.model import MOST_CLASSES
 from napari_colorproc.regions.region import Region

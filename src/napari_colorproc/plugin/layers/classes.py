@@ -4,7 +4,7 @@ import numpy as np
 from napari.layers import Labels, Layer
 from napari.utils.color import ColorValue
 
-from napari_colorproc.core.colors import to_hex
+from napari_colorproc.core.declaring.typed_colors import to_hex
 from napari_colorproc.plugin.layers.history import History
 
 

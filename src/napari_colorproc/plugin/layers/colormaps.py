@@ -7,8 +7,8 @@ import numpy as np
 from napari.types import LayerDataTuple
 from napari.utils.colormaps import Colormap
 
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.pseudocolor.limits import percentile_span
 from napari_colorproc.operations.pseudocolor.lut import as_lut, spread_colors
 from napari_colorproc.plugin.layers.geometry import Keywords

@@ -8,8 +8,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Shapes
 
-from napari_colorproc.core.slices import slices_per_plane
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.imagej_slices import slices_per_plane
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.layers.history import ROLE
 from napari_colorproc.plugin.layers.marks import IMAGEJ_RULES

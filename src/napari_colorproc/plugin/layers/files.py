@@ -16,12 +16,12 @@ from napari.types import LayerDataTuple
 from napari.utils.colormaps import Colormap
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ImageLike, as_raster
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.pixel_size import SECONDS, UNIT_NAMES
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.white import propose_white_level
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ImageLike, as_raster
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.pixel_size import SECONDS, UNIT_NAMES
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.image.white_level import propose_white_level
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.images import read_image
 from napari_colorproc.io.picture import Calibration, Picture, contents_of, states_white
 from napari_colorproc.io.rois import read_regions

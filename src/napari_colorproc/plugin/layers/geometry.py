@@ -10,9 +10,9 @@ from napari.layers import Image, Labels, Layer
 from numpy.typing import ArrayLike
 from pint import Unit, get_application_registry
 
-from napari_colorproc.core.inputs import ImageLike
-from napari_colorproc.core.pixel_size import in_natural_unit, short_unit
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.inputs import ImageLike
+from napari_colorproc.core.image.pixel_size import in_natural_unit, short_unit
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.io.axes import name_axes
 from napari_colorproc.io.picture import Calibration
 

@@ -7,9 +7,9 @@ from itertools import takewhile
 import numpy as np
 from napari.layers import Layer
 
+from napari_colorproc.core.declaring.fitted_values import Value
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import Channel, LabelClass
-from napari_colorproc.core.values import Value
+from napari_colorproc.core.image.legend import Channel, LabelClass
 from napari_colorproc.recipe.recipe import Recipe
 from napari_colorproc.recipe.source import Reading
 from napari_colorproc.recipe.steps import STACK, Step

@@ -7,10 +7,10 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Shapes
 
-from napari_colorproc.core.areas import Area, Intersection, MaskArea
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ImageLike, as_array
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.areas import Area, Intersection, MaskArea
+from napari_colorproc.core.image.inputs import ImageLike, as_array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.plugin.layers.geometry import Keywords, position_in, to_world
 from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.source import Source, levels_of

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.areas import ENDLESS, Area, MaskArea
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.areas import ENDLESS, Area, MaskArea
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.measure.table import Row, measure
 from napari_colorproc.operations.objects.result import table_of
 from napari_colorproc.plugin.layers.history import History

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from napari.utils.colormaps import CyclicLabelColormap
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.inputs import is_lazy
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.declaring.typed_colors import parse_color
+from napari_colorproc.core.image.inputs import is_lazy
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.figure.colors import is_edge
 from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.operations.objects.field import ObjectField, Patch

@@ -6,8 +6,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from napari_colorproc.core.pixel_size import UNIT_NAMES, in_natural_unit
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.pixel_size import UNIT_NAMES, in_natural_unit
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.plugin.layers.geometry import to_world
 from napari_colorproc.plugin.layers.history import KEY, ROLE, TYPED_SIZE
 from napari_colorproc.plugin.layers.marks import can_mark

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from napari.types import LayerDataTuple
 
-from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.plugin.layers.colormaps import colormap_layers
 from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.objects import with_only_corrections

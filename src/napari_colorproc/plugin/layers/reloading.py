@@ -8,9 +8,9 @@ from napari.components import ViewerModel
 from napari.layers import Points, Shapes
 from napari.types import LayerDataTuple
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.inputs import ImageLike
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.inputs import ImageLike
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.plugin.layers.geometry import to_world
 from napari_colorproc.plugin.layers.history import ROLE

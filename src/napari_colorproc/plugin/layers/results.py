@@ -9,11 +9,11 @@ from napari.layers import Image, Labels, Layer
 from napari.types import LayerDataTuple
 from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.inputs import ImageLike, is_lazy
-from napari_colorproc.core.legend import Channel, LabelClass, is_palette
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.runner import as_result
+from napari_colorproc.core.declaring.typed_colors import parse_color
+from napari_colorproc.core.image.inputs import ImageLike, is_lazy
+from napari_colorproc.core.image.legend import Channel, LabelClass, is_palette
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.runner import as_result
 from napari_colorproc.operations.convert import take_channel
 from napari_colorproc.plugin.layers.geometry import Keywords, Placement
 from napari_colorproc.plugin.layers.history import KEY, History, checksum

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_colorproc.core.areas import Area, MaskArea
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.image.areas import Area, MaskArea
+from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.plugin.layers.history import History
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.recipe.steps import Selection, Step

@@ -3,11 +3,11 @@
 import numpy as np
 from napari.types import LayerDataTuple
 
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.inputs import as_raster
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import sample
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.typed_colors import parse_color
+from napari_colorproc.core.image.inputs import as_raster
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.scan import sample
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.measure.scenes import (
     SOLIDS,
     in_solid,

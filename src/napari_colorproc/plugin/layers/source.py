@@ -12,11 +12,11 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ImageLike, as_raster, is_lazy
-from napari_colorproc.core.raster import Raster, stack
-from napari_colorproc.core.scan import statistics_level
-from napari_colorproc.core.views import CachedArray, ResampledArray
-from napari_colorproc.core.white import propose_white_level
+from napari_colorproc.core.image.inputs import ImageLike, as_raster, is_lazy
+from napari_colorproc.core.image.raster import Raster, stack
+from napari_colorproc.core.image.white_level import propose_white_level
+from napari_colorproc.core.tiling.array_views import CachedArray, ResampledArray
+from napari_colorproc.core.tiling.scan import statistics_level
 from napari_colorproc.operations.quantization.indexed import color_labels
 from napari_colorproc.plugin.layers.geometry import Placement, unwrapped
 from napari_colorproc.plugin.layers.history import KEY, ROLE, TYPED_SIZE, History, joined

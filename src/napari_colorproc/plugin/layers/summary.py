@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.measure.tally import Tally
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.layers.view import Part

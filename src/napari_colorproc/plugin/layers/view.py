@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from napari.components import ViewerModel
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Window
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Window
 from napari_colorproc.plugin.layers.geometry import position_in
 from napari_colorproc.plugin.layers.marks import plane_on_screen
 from napari_colorproc.plugin.layers.source import Source

@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Labels
 from napari.utils.events import Event, EventEmitter
 
-from napari_colorproc.core.areas import Area
+from napari_colorproc.core.image.areas import Area
 from napari_colorproc.plugin.layers.connections import TRANSFORM_EVENTS, Connections
 from napari_colorproc.plugin.layers.marks import Marks
 from napari_colorproc.plugin.layers.source import Source

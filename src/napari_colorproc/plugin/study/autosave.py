@@ -8,7 +8,7 @@ from typing import NamedTuple
 from filelock import FileLock
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.threads import Watcher, watched
+from napari_colorproc.core.tiling.threads import Watcher, watched
 from napari_colorproc.plugin.background.threads import start_thread
 from napari_colorproc.plugin.study.draft import Draft
 from napari_colorproc.plugin.study.recovery import Work

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.tiling.threads import warn
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.images import is_readable
 from napari_colorproc.io.saving import save_raster
 from napari_colorproc.operations.objects.corrections import Correction

@@ -7,7 +7,7 @@ from pathlib import Path
 from napari.layers import Layer
 from psygnal import Signal
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.images import read_image
 from napari_colorproc.io.picture import Picture
 from napari_colorproc.io.scenes import Scene

@@ -22,7 +22,7 @@ from qtpy.QtWidgets import (
 )
 from superqt.utils import signals_blocked
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.luts import LUT_ENDINGS
 
 # Readable on the dark theme and on the light one.

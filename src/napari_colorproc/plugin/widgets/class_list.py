@@ -8,9 +8,9 @@ from napari.layers import Layer
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from napari_colorproc.core.declaring.parameters import Range
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.parameters import Range
+from napari_colorproc.core.image.legend import LabelClass
 from napari_colorproc.operations.objects.corrections import Correction
 from napari_colorproc.plugin.examples.book import ExampleBook
 from napari_colorproc.plugin.examples.brush import Brush

@@ -3,7 +3,7 @@
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QFrame, QLineEdit, QVBoxLayout
 
-from napari_colorproc.core.legend import LabelClass
+from napari_colorproc.core.image.legend import LabelClass
 from napari_colorproc.plugin.widgets.basics import Text, button, row, tip, toggle
 from napari_colorproc.plugin.widgets.fields import Swatch
 

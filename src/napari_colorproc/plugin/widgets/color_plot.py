@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qtpy.QtCore import QRectF, Qt, Signal
 from qtpy.QtGui import QMouseEvent
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.plugin.widgets.plots import ACCENT, INK, Plot
 from napari_colorproc.spaces.chromaticity import SPECTRAL_LOCUS
 from napari_colorproc.spaces.cie import PRIMARIES, WHITES

@@ -5,7 +5,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QKeyEvent, QMouseEvent
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.curves import IDENTITY, Curve
 from napari_colorproc.plugin.widgets.plots import ACCENT, INK, Plot
 

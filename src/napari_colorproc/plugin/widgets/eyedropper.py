@@ -7,8 +7,8 @@ from napari.components import ViewerModel
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QPushButton
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.plugin.layers.geometry import MouseEvent, position_in
 from napari_colorproc.plugin.layers.source import Source
 

@@ -20,9 +20,9 @@ from qtpy.QtWidgets import (
 )
 from superqt.utils import signals_blocked
 
-from napari_colorproc.core.colors import parse_color, to_hex
+from napari_colorproc.core.declaring.parameters import Range
+from napari_colorproc.core.declaring.typed_colors import parse_color, to_hex
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.parameters import Range
 from napari_colorproc.io.lut_columns import to_number
 
 _SLIDER_STEPS = 1000

@@ -9,7 +9,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.inputs import ImageLike
+from napari_colorproc.core.image.inputs import ImageLike
 from napari_colorproc.io.images import read_image
 from napari_colorproc.plugin.background.worker import Update, Worker, pause, plain_words
 from napari_colorproc.plugin.layers.files import (

@@ -10,9 +10,9 @@ from pydantic import BaseModel
 from qtpy.QtCore import QEvent, QObject, Qt, Signal
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QGridLayout, QLabel, QSlider, QWidget
 
-from napari_colorproc.core.colors import IS_COLOR
-from napari_colorproc.core.declare import Parameter, declaration_of
-from napari_colorproc.core.parameters import Choice, Range, Title
+from napari_colorproc.core.declaring.operation import Parameter, declaration_of
+from napari_colorproc.core.declaring.parameters import Choice, Range, Title
+from napari_colorproc.core.declaring.typed_colors import IS_COLOR
 from napari_colorproc.plugin.layers.geometry import Keywords
 from napari_colorproc.plugin.widgets.basics import tip
 from napari_colorproc.plugin.widgets.fields import Check, Choose, Field, Number, Numbers, Swatch

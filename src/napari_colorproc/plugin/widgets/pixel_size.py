@@ -8,7 +8,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QInputDialog, QLineEdit
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.pixel_size import parse_size
+from napari_colorproc.core.image.pixel_size import parse_size
 from napari_colorproc.plugin.layers.source import Source
 from napari_colorproc.plugin.widgets.basics import row, tip
 from napari_colorproc.plugin.widgets.form import Form

@@ -15,8 +15,8 @@ from qtpy.QtGui import (
 )
 from qtpy.QtWidgets import QSizePolicy
 
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.plugin.widgets.basics import tip
 
 # One neutral ground for both themes: colors must be judged against gray, and white must show.

@@ -6,8 +6,8 @@ from functools import partial
 from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 
-from napari_colorproc.core.areas import Area
 from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.image.areas import Area
 from napari_colorproc.plugin.layers.drawing import ROI_COLOR, add_shapes
 from napari_colorproc.plugin.layers.history import KEY, ROLE, History
 from napari_colorproc.plugin.layers.marks import Marks, can_mark

@@ -1,7 +1,7 @@
 """A field for a length or an area, in real units if the image's pixel size is known."""
 
-from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.pixel_size import in_natural_unit, in_pixels
+from napari_colorproc.core.declaring.parameters import Range
+from napari_colorproc.core.image.pixel_size import in_natural_unit, in_pixels
 from napari_colorproc.plugin.widgets.fields import Number
 
 

@@ -10,9 +10,9 @@ from qtpy.QtCore import Qt, QTimer, Signal
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 from superqt.utils import signals_blocked
 
+from napari_colorproc.core.declaring.parameters import Range
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.plugin.background.removal import remove_layers
 from napari_colorproc.plugin.background.worker import Update
 from napari_colorproc.plugin.contributions.samples import stained_tissue

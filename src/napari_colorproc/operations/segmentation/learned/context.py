@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_colorproc.core import planes
-from napari_colorproc.core.fastmath import ONE, ZERO, f32, log
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.tiles import Tile
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels import planes
+from napari_colorproc.core.kernels.fastmath import ONE, ZERO, f32, log
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling.tile_map import Tile
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation.learned.pyramid import Patch, halve
 
 LEVELS = 6

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import f32
-from napari_colorproc.core.threads import raise_if_cancelled
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.fastmath import f32
+from napari_colorproc.core.tiling.threads import raise_if_cancelled
+from napari_colorproc.core.tiling.windows import Array
 
 UNITS = 16
 _STEPS = 900

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.areas import Area
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import parallel_map, raise_if_cancelled
-from napari_colorproc.core.tiles import Tile
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.areas import Area
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import parallel_map, raise_if_cancelled
+from napari_colorproc.core.tiling.tile_map import Tile
+from napari_colorproc.core.tiling.windows import Array, Window
 from napari_colorproc.operations.segmentation.learned import context
 from napari_colorproc.operations.segmentation.learned.teacher import Lattice
 from napari_colorproc.operations.segmentation.samples import Example

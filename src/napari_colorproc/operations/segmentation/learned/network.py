@@ -4,9 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.values import Floats, Value
-from napari_colorproc.core.white import depth_factor
+from napari_colorproc.core.declaring.fitted_values import Floats, Value
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.image.white_level import depth_factor
 from napari_colorproc.operations.segmentation.learned.context import Encoding, input_levels
 
 

@@ -10,12 +10,12 @@ from itertools import accumulate
 
 import numpy as np
 
-from napari_colorproc.core import lanes
-from napari_colorproc.core.fastmath import f32
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.lanes import LANES
-from napari_colorproc.core.tiles import Tile
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels import lanes
+from napari_colorproc.core.kernels.fastmath import f32
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.kernels.lanes import LANES
+from napari_colorproc.core.tiling.tile_map import Tile
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation.learned import context
 from napari_colorproc.operations.segmentation.learned.network import Network
 from napari_colorproc.operations.segmentation.learned.pyramid import Patch

@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ZERO, f32
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.kernels.fastmath import ZERO, f32
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array, frozen
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import f32
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.fastmath import f32
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation import distances, smoothing
 from napari_colorproc.operations.segmentation.mixture import fit_mixture
 

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from napari_colorproc.core.threads import parallel_map, warn
-from napari_colorproc.core.values import rounded
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.fitted_values import rounded
+from napari_colorproc.core.tiling.threads import parallel_map, warn
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation.learned import context, lessons, teacher, variation
 from napari_colorproc.operations.segmentation.learned.descent import best_classes, fit_weights
 from napari_colorproc.operations.segmentation.learned.network import Network

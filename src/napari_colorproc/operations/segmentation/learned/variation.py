@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation.learned import context
 
 # Standard deviations, as shares. Each sample has a strength of its own, so most change little.

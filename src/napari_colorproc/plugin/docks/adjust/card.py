@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Shapes
 
-from napari_colorproc.core.declare import declaration_of
+from napari_colorproc.core.declaring.operation import declaration_of
 from napari_colorproc.operations.cards.calibrate import calibrate_colors
 from napari_colorproc.operations.cards.card import EDITIONS, ColorCard, on_card
 from napari_colorproc.operations.cards.published import GRID

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.pixel_size import describe_size
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.pixel_size import describe_size
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.cards.calibrate import pixel_size_from
 from napari_colorproc.operations.cards.card import ColorCard, find_color_card
 from napari_colorproc.operations.cards.correction import Correction

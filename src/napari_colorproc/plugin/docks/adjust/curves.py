@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.parameters import Range
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.curves import IDENTITY, MASTER, PRESETS, Curve, apply_curves
 from napari_colorproc.plugin.docks.adjust.settings import (
     AdjustSettings,

@@ -6,7 +6,7 @@ from functools import partial
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel
 
-from napari_colorproc.core.threads import Watcher, current_watcher
+from napari_colorproc.core.tiling.threads import Watcher, current_watcher
 from napari_colorproc.operations.adjust.light import flatten_illumination
 from napari_colorproc.plugin.background.worker import Update
 from napari_colorproc.plugin.docks.adjust.light_settings import ORIGINS, LightFigures

@@ -6,10 +6,10 @@ from typing import Annotated, Self
 import numpy as np
 
 from napari_colorproc.batch.opening import open_item
+from napari_colorproc.core.declaring.parameters import titled
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.parameters import titled
-from napari_colorproc.core.threads import report, warn
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.threads import report, warn
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.images import read_image
 from napari_colorproc.operations.adjust.frames import (
     MOST_FRAMES,

@@ -8,10 +8,10 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from napari_colorproc.core.legend import Channel, find_channel
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import sample
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel, find_channel
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.scan import sample
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.adjust.curves import IDENTITY, MASTER, Curve, apply_curves
 from napari_colorproc.operations.adjust.histograms import color_distribution
 from napari_colorproc.operations.features import Features

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from napari.types import LayerDataTuple
 
-from napari_colorproc.core.pixel_size import in_micrometers, short_unit
+from napari_colorproc.core.image.pixel_size import in_micrometers, short_unit
 from napari_colorproc.io.luts import write_lut
 from napari_colorproc.plugin.docks.adjust.card import CardForm, CardMarks
 from napari_colorproc.plugin.docks.adjust.card_settings import CARD

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from napari_colorproc.core.parameters import titled
+from napari_colorproc.core.declaring.parameters import titled
 from napari_colorproc.operations.convert import convert, to_gray
 from napari_colorproc.plugin.docks.frame.settings import Inputs, StepSettings
 from napari_colorproc.plugin.layers.channels import space_of_channels, splitting

@@ -1,6 +1,6 @@
 """Convert's widgets."""
 
-from napari_colorproc.core.parameters import Range
+from napari_colorproc.core.declaring.parameters import Range
 from napari_colorproc.operations.convert import convert, to_gray
 from napari_colorproc.plugin.docks.convert.settings import ConvertSettings
 from napari_colorproc.plugin.docks.frame.dock import Dock

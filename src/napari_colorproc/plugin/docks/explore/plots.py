@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from napari.components import ViewerModel
 
-from napari_colorproc.core.areas import Area
-from napari_colorproc.core.colors import parse_color, to_hex
-from napari_colorproc.core.inputs import as_raster
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.typed_colors import parse_color, to_hex
+from napari_colorproc.core.image.areas import Area
+from napari_colorproc.core.image.inputs import as_raster
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import Features
 from napari_colorproc.operations.measure.plane import ColorPlane, channel_histograms
 from napari_colorproc.operations.measure.scenes import classes_in_plane, plane_picture

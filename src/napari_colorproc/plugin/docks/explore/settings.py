@@ -2,8 +2,8 @@
 
 from typing import Self
 
-from napari_colorproc.core.legend import LabelClass, find_channel
-from napari_colorproc.core.values import Floats
+from napari_colorproc.core.declaring.fitted_values import Floats
+from napari_colorproc.core.image.legend import LabelClass, find_channel
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.segmentation.lasso import select_lasso
 from napari_colorproc.plugin.docks.frame.settings import Inputs, InSpace, Outcome, StepSettings

@@ -12,7 +12,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.threads import Watcher, current_watcher
+from napari_colorproc.core.tiling.threads import Watcher, current_watcher
 from napari_colorproc.io.saving import save_raster
 from napari_colorproc.plugin.background.warmup import import_splines
 from napari_colorproc.plugin.background.worker import Job, Update

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QVBoxLayout, QWidget
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.threads import Watcher, current_watcher, report
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import Watcher, current_watcher, report
 from napari_colorproc.figure.page import RESOLUTIONS, WIDTHS, Page
 from napari_colorproc.figure.picture import Extent, Style, aspect_of, save_picture
 from napari_colorproc.figure.subject import Subject

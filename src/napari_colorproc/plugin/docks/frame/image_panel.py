@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.plugin.docks.frame.earlier_work import EarlierWork
 from napari_colorproc.plugin.docks.frame.panel import Panel, S
 from napari_colorproc.plugin.docks.frame.settings import Inputs

@@ -8,9 +8,9 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from napari_colorproc.core.legend import Channel, LabelClass, is_palette
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel, LabelClass, is_palette
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.figure.colors import channel_colors, is_edge
 from napari_colorproc.operations.pseudocolor.mapping import pseudocolor
 from napari_colorproc.plugin.background.removal import remove_layers

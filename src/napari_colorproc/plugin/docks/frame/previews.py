@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.inputs import is_lazy
-from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.image.inputs import is_lazy
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
 from napari_colorproc.plugin.background.worker import pause
 from napari_colorproc.plugin.docks.frame.preview import Frame
 from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, StepSettings

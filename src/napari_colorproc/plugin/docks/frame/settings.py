@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Self
 
-from napari_colorproc.core.legend import Channel
-from napari_colorproc.core.parameters import Range, titled
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.values import Value
+from napari_colorproc.core.declaring.fitted_values import Value
+from napari_colorproc.core.declaring.parameters import Range, titled
+from napari_colorproc.core.image.legend import Channel
+from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.operations.adjust.vision import KINDS
 from napari_colorproc.operations.convert import take_channel
 from napari_colorproc.operations.features import RAW

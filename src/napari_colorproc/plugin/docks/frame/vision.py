@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.figure.colors import as_seen, painted
 from napari_colorproc.operations.adjust.vision import simulate_color_vision
 from napari_colorproc.plugin.docks.frame.preview import Frame

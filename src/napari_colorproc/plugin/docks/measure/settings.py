@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from napari_colorproc.core.colors import Color
-from napari_colorproc.core.declare import declaration_of
-from napari_colorproc.core.parameters import titled
+from napari_colorproc.core.declaring.operation import declaration_of
+from napari_colorproc.core.declaring.parameters import titled
+from napari_colorproc.core.declaring.typed_colors import Color
 from napari_colorproc.operations.measure.compare import compare_colors
 from napari_colorproc.operations.measure.table import Row, measure
 from napari_colorproc.plugin.docks.frame.settings import Inputs, InSpace

@@ -11,9 +11,9 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.legend import LabelClass
-from napari_colorproc.core.windows import Window
+from napari_colorproc.core.image.legend import LabelClass
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Window
 from napari_colorproc.io.tables import write_table
 from napari_colorproc.operations.difference import color_difference
 from napari_colorproc.operations.measure.compare import compare_colors

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Self
 
-from napari_colorproc.core.colors import Color
-from napari_colorproc.core.declare import declaration_of
-from napari_colorproc.core.legend import Channel, LabelClass
-from napari_colorproc.core.parameters import titled
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.operation import declaration_of
+from napari_colorproc.core.declaring.parameters import titled
+from napari_colorproc.core.declaring.typed_colors import Color
+from napari_colorproc.core.image.legend import Channel, LabelClass
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.convert import take_channel, to_gray
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.measure.plane import channel_histograms

@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import BaseModel
 from qtpy.QtCore import Signal
 
+from napari_colorproc.core.declaring.parameters import Range
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.parameters import Range
 from napari_colorproc.io.luts import read_lut
 from napari_colorproc.operations.pseudocolor.lut import (
     MOST_ENTRIES,

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.declare import declaration_of
-from napari_colorproc.core.parameters import titled
-from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.declaring.operation import declaration_of
+from napari_colorproc.core.declaring.parameters import titled
+from napari_colorproc.core.declaring.typed_colors import parse_color
+from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.operations.pseudocolor.lut import named_lut
 from napari_colorproc.operations.quantization.indexed import color_labels
 from napari_colorproc.operations.quantization.palette import to_stored

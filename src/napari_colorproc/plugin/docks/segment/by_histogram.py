@@ -6,8 +6,8 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from napari_colorproc.core.legend import Channel, LabelClass, find_channel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.legend import Channel, LabelClass, find_channel
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import RAW
 from napari_colorproc.operations.measure.plane import channel_histograms
 from napari_colorproc.operations.segmentation.ranges import (

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.scan import sample
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.scan import sample
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.features import RAW, Features
 from napari_colorproc.operations.segmentation.fit import color_model
 from napari_colorproc.operations.segmentation.model import LEARNED, ColorClass, ColorModel

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from qtpy.QtWidgets import QLineEdit
 
-from napari_colorproc.core.legend import Channel, find_channel
+from napari_colorproc.core.image.legend import Channel, find_channel
 from napari_colorproc.operations.segmentation.ranges import select_ranges, threshold_channel
 from napari_colorproc.plugin.docks.segment.by_histogram import (
     ByThreshold,

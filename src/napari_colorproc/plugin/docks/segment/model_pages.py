@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from napari_colorproc.core.colors import parse_color
-from napari_colorproc.core.declare import declaration_of
-from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.operation import declaration_of
+from napari_colorproc.core.declaring.parameters import Range
+from napari_colorproc.core.declaring.typed_colors import parse_color
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation.fit import fit_color_model
 from napari_colorproc.operations.segmentation.segment import default_tolerance, segment
 from napari_colorproc.plugin.docks.segment.by_model import ByModel, ModelFigures

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 import numpy as np
 
-from napari_colorproc.core.parameters import titled
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.declaring.parameters import titled
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.objects.classify import Measure, measurable
 from napari_colorproc.operations.objects.field import ObjectField, Patch
 from napari_colorproc.operations.objects.find import find_objects

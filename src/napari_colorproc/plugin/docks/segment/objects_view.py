@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from napari_colorproc.core.declare import declaration_of
-from napari_colorproc.core.legend import Channel
+from napari_colorproc.core.declaring.operation import declaration_of
+from napari_colorproc.core.image.legend import Channel
 from napari_colorproc.operations.objects.classify import measurable
 from napari_colorproc.operations.objects.find import find_objects
 from napari_colorproc.plugin.docks.segment.objects import ObjectFigures, ObjectSettings

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation.gaussians import stored_level
 from napari_colorproc.operations.segmentation.samples import collect
 from napari_colorproc.plugin.background.worker import Job, Update, Worker, pause

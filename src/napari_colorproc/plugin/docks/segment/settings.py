@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from napari_colorproc.core.colors import Color
+from napari_colorproc.core.declaring.typed_colors import Color
 from napari_colorproc.operations.registry import find_operation
 from napari_colorproc.operations.segmentation.model import ColorModel
 from napari_colorproc.operations.segmentation.segment import segment

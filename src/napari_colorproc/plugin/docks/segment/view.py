@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from qtpy.QtWidgets import QMessageBox
 
-from napari_colorproc.core.raster import Raster
+from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.operations.measure.tally import Tally
 from napari_colorproc.operations.registry import find_operation
 from napari_colorproc.operations.segmentation.fit import train_color_model

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Self
 
-from napari_colorproc.core.legend import find_channel
-from napari_colorproc.core.parameters import titled
+from napari_colorproc.core.declaring.parameters import titled
+from napari_colorproc.core.image.legend import find_channel
 from napari_colorproc.operations.stains.estimate import (
     estimate_background,
     estimate_stains,

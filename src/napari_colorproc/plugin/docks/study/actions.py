@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_colorproc.batch.inputs import search
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.threads import report
+from napari_colorproc.core.tiling.threads import report
 from napari_colorproc.plugin.background.worker import Job, Update
 from napari_colorproc.plugin.docks.frame.dock import Actions
 from napari_colorproc.plugin.docks.frame.recipes import RECIPE_KIND

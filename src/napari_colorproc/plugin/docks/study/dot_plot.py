@@ -9,7 +9,7 @@ from qtpy.QtGui import QMouseEvent
 
 from napari_colorproc.batch.items import ImageResult
 from napari_colorproc.batch.numbers import Number, value_of
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.plugin.widgets.plots import ACCENT, INK, Plot
 
 _REACH_PIXELS = 10

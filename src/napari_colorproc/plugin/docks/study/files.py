@@ -8,7 +8,7 @@ from pathlib import Path
 from napari_colorproc.batch.results import read_results
 from napari_colorproc.batch.run import BatchReport
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.threads import report
+from napari_colorproc.core.tiling.threads import report
 from napari_colorproc.plugin.docks.study.settings import Review
 from napari_colorproc.plugin.study.open_study import copies_of
 from napari_colorproc.study.groups import common_folder

@@ -12,7 +12,7 @@ from qtpy.QtGui import QPixmap
 from qtpy.QtWidgets import QListView
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.images import read_image
 from napari_colorproc.plugin.background.worker import Update, Worker, pause
 from napari_colorproc.plugin.docks.study.settings import Entry

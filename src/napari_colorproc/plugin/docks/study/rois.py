@@ -6,7 +6,7 @@ from functools import partial
 from napari.components import ViewerModel
 
 from napari_colorproc.batch.tissue import find_tissue
-from napari_colorproc.core.areas import Area, Intersection
+from napari_colorproc.core.image.areas import Area, Intersection
 from napari_colorproc.plugin.background.removal import remove_layers
 from napari_colorproc.plugin.layers.drawing import ROI_COLOR, new_shapes
 from napari_colorproc.plugin.layers.marks import Marks

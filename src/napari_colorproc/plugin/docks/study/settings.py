@@ -7,8 +7,8 @@ from typing import Annotated
 
 from napari_colorproc.batch.items import ImageResult
 from napari_colorproc.batch.run import default_workers
+from napari_colorproc.core.declaring.parameters import Range, titled
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.parameters import Range, titled
 from napari_colorproc.plugin.docks.frame.settings import Inputs, Outcome, StepSettings
 from napari_colorproc.plugin.layers.objects import with_only_corrections
 from napari_colorproc.plugin.layers.plan import Plan

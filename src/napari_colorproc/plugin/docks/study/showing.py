@@ -8,7 +8,7 @@ from napari.layers import Layer
 from napari.types import LayerDataTuple
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.threads import raise_if_cancelled
+from napari_colorproc.core.tiling.threads import raise_if_cancelled
 from napari_colorproc.plugin.background.removal import remove_layers
 from napari_colorproc.plugin.background.worker import Update, Worker
 from napari_colorproc.plugin.layers.history import ROLE

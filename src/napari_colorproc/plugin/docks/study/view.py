@@ -9,8 +9,8 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_colorproc.batch.run import BatchReport
+from napari_colorproc.core.declaring.parameters import Range
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.parameters import Range
 from napari_colorproc.plugin.background.worker import Job, Update, Worker, pause, plain_words
 from napari_colorproc.plugin.docks.frame.dock import Dock, Request
 from napari_colorproc.plugin.docks.frame.earlier_work import withdraw_offer

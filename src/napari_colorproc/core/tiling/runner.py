@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core.foreign import MaskedDelivery, masked_again
-from napari_colorproc.core.inputs import ImageLike, is_lazy
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.tiled_array import Once, TiledArray
-from napari_colorproc.core.tiles import TileMap
+from napari_colorproc.core.image.inputs import ImageLike, is_lazy
+from napari_colorproc.core.image.pillow_and_masked import MaskedDelivery, masked_again
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling.tile_map import TileMap
+from napari_colorproc.core.tiling.tiled_array import Once, TiledArray
 
 
 def apply(raster: Raster, tile_map: TileMap) -> ImageLike:
@@ -66,7 +66,7 @@ def _is_in_stored_units(result: Raster, delivery: MaskedDelivery) -> bool:
 def as_result(level: Any, *, lazy: bool) -> Any:
     """A level as a dask or a NumPy array. A single channel loses its axis."""
     if lazy:
-        from napari_colorproc.core.dask_graph import to_dask  # dask takes long to import
+        from napari_colorproc.core.tiling.dask_graph import to_dask  # dask takes long to import
 
         array = to_dask(level)
     else:

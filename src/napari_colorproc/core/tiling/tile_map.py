@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_colorproc.core.raster import Kind, Raster
-from napari_colorproc.core.windows import Array, frozen, grow, relative
+from napari_colorproc.core.image.raster import Kind, Raster
+from napari_colorproc.core.tiling.windows import Array, frozen, grow, relative
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from napari_colorproc.core.colors import HexColor
+from napari_colorproc.core.declaring.fitted_values import Value
+from napari_colorproc.core.declaring.typed_colors import HexColor
 from napari_colorproc.core.errors import ColorProcError, describe_unknown
-from napari_colorproc.core.values import Value
 
 # Colors that stand out on stained tissue and from each other.
 _CLASS_COLORS = (
@@ -55,7 +55,7 @@ class LabelClass(Value):
     background: bool = False
     """Whether it is what surrounds the objects. It is then clear in an overlay."""
 
-    omitted_if_default: ClassVar[tuple[str, ...]] = ("background",)
+    _omitted_if_default: ClassVar[tuple[str, ...]] = ("background",)
 
     @classmethod
     def numbered(cls, label: int, name: str | None = None) -> "LabelClass":

@@ -5,10 +5,10 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.views import ResampledArray
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.array_views import ResampledArray
+from napari_colorproc.core.tiling.windows import Array, Window
 
 ENDLESS = 1 << 60
 """A size for each axis of an image, to ask for bounds that no edge cuts."""

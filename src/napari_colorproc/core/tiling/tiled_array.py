@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.pickling import HoldsClosures
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.tiles import NeedsWiderHaloError, Tile, TileMap
-from napari_colorproc.core.views import WindowedArray
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.array_views import WindowedArray
+from napari_colorproc.core.tiling.pickling import HoldsClosures
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.tile_map import NeedsWiderHaloError, Tile, TileMap
+from napari_colorproc.core.tiling.windows import Array, Window
 
 _STRIP = (128, 8192)
 

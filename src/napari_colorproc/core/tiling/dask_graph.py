@@ -11,10 +11,10 @@ import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize, overlap
 from dask.delayed import delayed
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.threads import serial
-from napari_colorproc.core.tiled_array import Once, TiledArray
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import serial
+from napari_colorproc.core.tiling.tiled_array import Once, TiledArray
+from napari_colorproc.core.tiling.windows import Array, Window
 
 
 def to_dask(level: Any) -> Any:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.jit import kernel
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.windows import Array
 
 # Filters and HDR merges overshoot 1 a little. Beyond this, floats are on some other scale.
 FLOAT_OVERSHOOT = 2.0

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core import windows
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.windows import Array, Window
 
 _CACHE_BYTES = 96 << 20
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 
-from napari_colorproc.core.areas import Area
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.legend import Channel, LabelClass
-from napari_colorproc.core.slices import on_raster
-from napari_colorproc.core.views import StackedArray
-from napari_colorproc.core.white import check_unit_range, survey
-from napari_colorproc.core.windows import Array, Window, frozen
+from napari_colorproc.core.image.areas import Area
+from napari_colorproc.core.image.imagej_slices import on_raster
+from napari_colorproc.core.image.legend import Channel, LabelClass
+from napari_colorproc.core.image.white_level import check_unit_range, survey
+from napari_colorproc.core.tiling.array_views import StackedArray
+from napari_colorproc.core.tiling.windows import Array, Window, frozen
 
 if TYPE_CHECKING:
     from napari_colorproc.operations.objects.field import ObjectField

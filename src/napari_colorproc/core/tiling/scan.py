@@ -10,11 +10,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from napari_colorproc.core import windows
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.raster import Raster
-from napari_colorproc.core.threads import parallel_map
-from napari_colorproc.core.windows import Array, Window
+from napari_colorproc.core.image.raster import Raster
+from napari_colorproc.core.tiling import windows
+from napari_colorproc.core.tiling.threads import parallel_map
+from napari_colorproc.core.tiling.windows import Array, Window
 
 R = TypeVar("R")
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_colorproc.core.areas import Area, placed
-from napari_colorproc.core.threads import warn
+from napari_colorproc.core.image.areas import Area, placed
+from napari_colorproc.core.tiling.threads import warn
 
 if TYPE_CHECKING:
-    from napari_colorproc.core.raster import Raster
+    from napari_colorproc.core.image.raster import Raster
 
 
 def slices_per_plane(raster: "Raster") -> int:

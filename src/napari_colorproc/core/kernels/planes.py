@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core.fastmath import ZERO, f32
-from napari_colorproc.core.jit import inline, kernel
-from napari_colorproc.core.windows import Array, frozen
+from napari_colorproc.core.kernels.fastmath import ZERO, f32
+from napari_colorproc.core.kernels.jit import inline, kernel
+from napari_colorproc.core.tiling.windows import Array, frozen
 
 BATCH = 1 << 16
 """Pixels in a batch. Its planes stay in the core's own cache from one kernel to the next."""

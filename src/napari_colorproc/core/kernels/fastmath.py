@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_colorproc.core.jit import inline
+from napari_colorproc.core.kernels.jit import inline
 
 # A bare Python number would promote a kernel's arithmetic to float64, so constants are wrapped.
 f32: Any = np.float32

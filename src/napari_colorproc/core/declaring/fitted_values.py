@@ -51,7 +51,7 @@ class Value(BaseModel):
     """The base of every fitted value. Unknown fields are refused, never dropped."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-    omitted_if_default: ClassVar[tuple[str, ...]] = ()
+    _omitted_if_default: ClassVar[tuple[str, ...]] = ()
     """Fields added since a release. Older values keep their text, by which a batch resumes."""
 
     def __init__(self, /, *unnamed: object, **fields: Any) -> None:
@@ -70,7 +70,7 @@ class Value(BaseModel):
     def _serialize(self, serialize: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]  # noqa: ANN202
         # With a return type, pydantic would go through the result a second time.
         fields = serialize(self)
-        for name in self.omitted_if_default:
+        for name in self._omitted_if_default:
             if getattr(self, name) is type(self).model_fields[name].default:
                 fields.pop(name, None)
         return fields

@@ -9,9 +9,10 @@ from typing import Annotated, Any, Literal, Protocol, TypeAlias, runtime_checkab
 
 import numpy as np
 
-from napari_colorproc.core.areas import Area, MaskArea, Union
+from napari_colorproc.core.declaring.parameters import Range
 from napari_colorproc.core.errors import ColorProcError, describe
-from napari_colorproc.core.foreign import (
+from napari_colorproc.core.image.areas import Area, MaskArea, Union
+from napari_colorproc.core.image.pillow_and_masked import (
     MaskedDelivery,
     filled,
     gray_if_colorless,
@@ -20,11 +21,10 @@ from napari_colorproc.core.foreign import (
     pillow_pixels,
     pillow_values,
 )
-from napari_colorproc.core.parameters import Range
-from napari_colorproc.core.pixel_size import PixelSize, parse_size
-from napari_colorproc.core.raster import Delivery, Raster
-from napari_colorproc.core.threads import warn
-from napari_colorproc.core.white import default_white_level
+from napari_colorproc.core.image.pixel_size import PixelSize, parse_size
+from napari_colorproc.core.image.raster import Delivery, Raster
+from napari_colorproc.core.image.white_level import default_white_level
+from napari_colorproc.core.tiling.threads import warn
 
 ImageLike: TypeAlias = Any
 """A NumPy, dask or zarr array, or a pyramid: a list of them, the finest first."""

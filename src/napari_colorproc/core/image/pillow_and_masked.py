@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 import numpy as np
 
 from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.raster import Delivery
-from napari_colorproc.core.windows import Array
+from napari_colorproc.core.image.raster import Delivery
+from napari_colorproc.core.tiling.windows import Array
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -12,6 +12,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from napari_colorproc.core.declaring.parameters import Help
 from napari_colorproc.core.errors import (
     ArgumentsError,
     ColorProcError,
@@ -19,8 +20,7 @@ from napari_colorproc.core.errors import (
     describe_unknown,
     from_validation,
 )
-from napari_colorproc.core.foreign import is_pillow, pillow_in
-from napari_colorproc.core.parameters import Help
+from napari_colorproc.core.image.pillow_and_masked import is_pillow, pillow_in
 
 P = ParamSpec("P")
 R = TypeVar("R")

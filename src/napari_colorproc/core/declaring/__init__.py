@@ -1,0 +1,1 @@
+"""Declaring an operation, its parameters and its fitted values."""

@@ -1,0 +1,1 @@
+"""What compiled per-pixel code is built from."""

@@ -1,0 +1,1 @@
+"""Applying an operation tile by tile, on threads or in dask, and scanning for its fit."""
