@@ -3,12 +3,16 @@
 import importlib
 from functools import cache
 
+import pint
+
 from napari_colorproc.plugin.background.threads import start_thread
 
 
 @cache
 def warm_up_napari() -> None:
     """napari imports pandas when its first Shapes layer is made."""
+    # pint loads its units on first use, and another thread would meanwhile see only some of them.
+    pint.get_application_registry().Unit("pixel")
     start_thread(_make_throwaway_layers, "colorproc-warmup")
 
 

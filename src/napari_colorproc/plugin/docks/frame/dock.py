@@ -248,7 +248,8 @@ class Dock(ImagePanel[D]):
             self.show_figures(shown.figures)
             self.scope.say(shown.scope)
             return
-        self.preview.show(shown.frame, source, is_resting=self._is_resting)
+        # Study works on the original of a chosen result, which must not be hidden for that.
+        self.preview.show(shown.frame, self.source or source, is_resting=self._is_resting)
         self.overlay.setVisible(shown.frame.is_overlay and shown.objects is None)
         self._is_whole, self.seen_objects = shown.is_whole, shown.objects
 
