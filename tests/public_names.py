@@ -33,8 +33,8 @@ def _members(kind):
             yield from (name for name in vars(parent) if not name.startswith(("_", "model_")))
 
 
-def public_names(manifest=MANIFEST):
-    """Each name, with its arguments."""
+def public_names(manifest=MANIFEST, *, with_internal=True):
+    """Each name, with its arguments. 0.1 counted the members that are marked as internal too."""
     found = {f"commands.{n}": arguments_of(getattr(commands, n)) for n in commands.__all__}
     for name in cp.__all__:
         thing = getattr(cp, name)
@@ -42,6 +42,8 @@ def public_names(manifest=MANIFEST):
         for key in _members(thing) if inspect.isclass(thing) else ():
             member = getattr(thing, key, None)
             is_method = inspect.isfunction(member) or inspect.ismethod(member)
+            if is_method and not with_internal and (member.__doc__ or "").startswith("Internal"):
+                continue
             found[f"{name}.{key}"] = arguments_of(member) if is_method else []
     for name, command in typer.main.get_command(app).commands.items():
         found[f"colorproc {name}"] = [
@@ -55,4 +57,4 @@ def public_names(manifest=MANIFEST):
 
 
 if __name__ == "__main__":
-    print(json.dumps(public_names(), indent=1, ensure_ascii=False))
+    print(json.dumps(public_names(with_internal=False), indent=1, ensure_ascii=False))
