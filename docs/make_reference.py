@@ -22,9 +22,10 @@ from napari_colorproc.spaces import SPACES
 TOPICS = {
     "Color spaces": ("operations.convert", "operations.difference", "spaces"),
     "Segmentation": ("operations.segmentation", "regions"),
+    "Objects": ("operations.objects",),
     "Pseudocolor": ("operations.pseudocolor",),
     "Quantization": ("operations.quantization",),
-    "Adjustment": ("operations.adjust",),
+    "Adjustment": ("operations.adjust", "operations.cards"),
     "Filters": ("operations.filters",),
     "Stains": ("operations.stains",),
     "Measurement": ("operations.measure",),

@@ -230,7 +230,7 @@ def test_an_image_that_kills_its_worker_fails_in_plain_words(tmp_path, processes
 
 
 def test_a_loss_during_a_slide_is_not_the_slides_fault(tmp_path, threaded, tiled, monkeypatch):
-    def lost_get(blocks, _):
+    def lost_get(blocks, _block, _pack):
         blocks._link._lose_scheduler()
         raise OSError("closed")
 
