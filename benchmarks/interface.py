@@ -174,7 +174,7 @@ def first_preview(path: Path) -> float:
     dock = open_dock(viewer, "Segment")
     clock.run(tuple, lambda: not dock.is_busy and not is_warming_up())
     clock.rest(dock, dock.classes.add_class)
-    region = [[(30_000, 20_000), (31_500, 21_500)]]
+    region = [[(15_000, 10_000), (16_500, 11_500)]]
     return (
         clock.run(
             lambda: viewer.layers["Class 1"].add_rectangles(region), lambda: dock.preview.layer
