@@ -154,6 +154,15 @@ def test_real_nd2_is_its_bytes_with_blue_put_last(samples):
     assert (picture.is_rgb, picture.scale, picture.units) == (True, (0.2, 0.2), ("µm", "µm"))
 
 
+def test_a_frame_that_an_nd2_has_lost_is_missing(samples, tmp_path):
+    data = (samples / "test_nd2_img.nd2").read_bytes()
+    (path := tmp_path / "a.nd2").write_bytes(data.replace(b"ImageDataSeq|0!", b"ImageDataSeq|7!"))
+    picture = cp.read_image(path)
+    assert picture.data.shape == (136, 133, 4)
+    assert not picture.data[..., 3].any()
+    assert "not recorded" in " ".join(picture.notes)
+
+
 def test_nd2_positions_of_a_run_that_was_stopped(tmp_path, monkeypatch):
     """Nothing free writes ND2, so the library's answers are made up here."""
     frames, about = noise(10, 2, 4, 5, dtype=np.uint16, top=4096), SimpleNamespace

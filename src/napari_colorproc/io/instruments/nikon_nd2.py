@@ -22,6 +22,8 @@ from napari_colorproc.io.instruments.arrays import (
 from napari_colorproc.io.picture import Contents
 from napari_colorproc.io.scenes import Scene
 
+_LOST = -1
+
 
 def read(path: Path, scene: Scene) -> Contents:
     handle = Handle(nd2.ND2File, path)
@@ -45,6 +47,7 @@ def read(path: Path, scene: Scene) -> Contents:
     if [axis for axis in loops if axis in "TZ"] == ["Z", "T"]:
         frames = frames.T
     frames = frames.reshape(loops.get("T", 1), loops.get("Z", 1))
+    frames = np.where(np.isin(frames, _recorded(file)), frames, _LOST)
     components = list(range(stored.componentCount))
     if is_rgb:  # blue comes first, but for the JPEG 2000 of the oldest files
         components = components[3 * place.get("C", 0) :][:3][:: 1 if file.is_legacy else -1]
@@ -52,7 +55,7 @@ def read(path: Path, scene: Scene) -> Contents:
         *(len(frames), frames.shape[1], stored.heightPx, file.sizes.get("X", 1), len(components)),
         dtype=file.dtype,
         is_rgb=is_rgb,
-        has_gaps=bool(frames.max() >= stored.sequenceCount),
+        has_gaps=bool((frames == _LOST).any()),
         bits=stored.bitsPerComponentSignificant,
         is_read_by_plane=file.is_legacy or stored.compressionType in ("lossless", "lossy"),
     )
@@ -82,7 +85,7 @@ class _Planes:
         layout = self.layout
         with self.file.lock:
             file = self.file.get()
-            if self.frames[t, z] >= file.attributes.sequenceCount:  # the run was stopped
+            if self.frames[t, z] == _LOST:
                 shape = (*windows.shape_of(window), layout.channels)
                 return np.zeros(shape, layout.dtype), np.array(False)
             frame = file.read_frame(self.frames[t, z])
@@ -90,6 +93,13 @@ class _Planes:
         part = np.moveaxis(frame, 0, 2)[every(step, window)]
         # This copies, as it must: the frame is a view of memory that goes when the file closes.
         return part.reshape(*part.shape[:2], -1)[..., self.components], np.array(True)
+
+
+def _recorded(file: nd2.ND2File) -> list[int]:
+    """A run may have been stopped, or have dropped frames, for which nd2 gives zeros unsaid."""
+    counted = range(file.attributes.sequenceCount)
+    listed = getattr(getattr(file, "_rdr", None), "_frame_offsets", counted)  # not in old files
+    return [number for number in counted if number in listed]
 
 
 def _labels(file: nd2.ND2File, axis: str, count: int) -> list[str]:
