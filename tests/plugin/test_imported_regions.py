@@ -4,13 +4,14 @@ import json
 
 import numpy as np
 import pytest
+import tifffile
 from napari.layers import Layer
 from numpy.testing import assert_array_equal
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 import napari_colorproc as cp
 from napari_colorproc.plugin.layers.drawing import new_shapes, replace_shapes
-from napari_colorproc.plugin.layers.files import region_layers
+from napari_colorproc.plugin.layers.files import picture_layers, region_layers
 from napari_colorproc.plugin.layers.marks import Marks
 from napari_colorproc.plugin.layers.source import Source
 
@@ -49,3 +50,23 @@ def test_a_qupath_region_with_no_plane_is_on_the_first(viewer, tmp_path, shape):
     (path := tmp_path / "a.geojson").write_text(json.dumps(square))
     mask = marked(path, source_of(viewer, shape))
     assert mask.sum() == mask.reshape(-1, 20, 20)[0].sum() == 100
+
+
+def test_regions_find_their_planes_where_z_comes_before_time(viewer, tmp_path):
+    pixels, path = np.full((3, 2, 20, 20), 200, np.uint8), tmp_path / "a.ome.tif"
+    tifffile.imwrite(path, pixels, photometric="minisblack", metadata={"axes": "ZTYX"})
+    box = ImagejRoi.frompoints([(0, 0), (4, 0), (4, 4), (0, 4)], name="z 3, time 1")
+    box.z_position, box.t_position = 3, 1
+    point = ImagejRoi.frompoints([(10, 12)], name="slice 4: z 1, time 2")
+    point.roitype, point.counters, point.counter_positions = ROI_TYPE.POINT, [0], [4]
+    roiwrite(rois := tmp_path / "a.zip", [box, point])
+    expected = np.zeros(pixels.shape, bool)
+    expected[2, 0, :4, :4] = expected[0, 1, 12, 10] = True
+
+    source = Source(viewer.add_layer(Layer.create(*picture_layers(path)[0])))
+    assert_array_equal(marked(rois, source), expected)
+    first, second = cp.read_regions(rois, on=cp.read_image(path))
+    assert_array_equal(first.to_mask(pixels.shape) | second.to_mask(pixels.shape), expected)
+    recipe = cp.Recipe().then(cp.threshold_channel, space="raw", channel=0, threshold=0.5)
+    cp.run_batch(recipe, path, tmp_path / "out", roi_files=True)
+    assert_array_equal(cp.read_image(tmp_path / "out" / "a_result.ome.tif").data > 0, expected)

@@ -63,8 +63,8 @@ def roi_file_of(image: Path) -> Path | None:
     return None
 
 
-def read_roi_file(path: Path) -> Region:
-    shapes = tuple(shape for region in read_regions(path) for shape in region.shapes)
+def read_roi_file(path: Path, on: Picture) -> Region:
+    shapes = tuple(shape for region in read_regions(path, on=on) for shape in region.shapes)
     if not shapes:
         raise ColorProcError(f"{path.name} holds no regions. Draw some, or remove it.")
     return Region(shapes=shapes)

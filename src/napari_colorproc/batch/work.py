@@ -105,7 +105,7 @@ class Run:
         regions = [("The region to include", item.include)]
         regions += [("The recipe's region", step.within) for step in all_steps(recipe.steps)]
         if job.roi_file is not None:
-            roi = opening.read_roi_file(job.roi_file)
+            roi = opening.read_roi_file(job.roi_file, self.picture)
             regions.append((job.roi_file.name, roi))
             self.source = self.source.within(opening.common_area(self.source.area, roi))
         for name, region in regions:

@@ -3,25 +3,52 @@
 import gzip
 import io
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from napari_colorproc.core.errors import ColorProcError
+from napari_colorproc.core.image.imagej_slices import slices_per_plane
+from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.io.files import MOST_TEXT_BYTES, PathLike, decode, read_bytes, reading
 from napari_colorproc.io.geojson import parse_geojson
 from napari_colorproc.io.imagej_roi import parse_roi
+from napari_colorproc.io.picture import Picture
 from napari_colorproc.regions.region import Region
 
 _ENDINGS = (".roi", ".geojson")
 _TOO_LARGE = f"it unpacks to more than the limit of {MOST_TEXT_BYTES >> 20} MB."
 
 
-def read_regions(path: PathLike) -> list[Region]:
+def read_regions(path: PathLike, *, on: Picture | None = None) -> list[Region]:
     """Read ImageJ's ``.roi`` or ``RoiSet.zip``, or QuPath's GeoJSON with its classes and holes.
 
     The regions are in the pixels and planes of the image that they were drawn on. Use them as the
     samples of `fit_color_model`, the labels of `measure`, or the `within` of any operation.
     GeoJSON may be in a ``.gz`` or a ``.zip``.
+
+    Parameters
+    ----------
+    on
+        The image, from `read_image`. Without it, a stack's time is taken to come before its z.
     """
+    regions = _parsed(path)
+    return regions if on is None else in_axis_order(regions, on.axes, on.as_raster())
+
+
+def in_axis_order(regions: list[Region], axes: Sequence[str], raster: Raster) -> list[Region]:
+    """Files name a plane by its time and then its z, but some stacks have z first."""
+    if tuple(axes[-4:-2]) != ("z", "t"):
+        return regions
+    *others, depths, times, height, width = raster.shape
+    time_first, turned = (*others, times, depths, height, width), []
+    for region in regions:
+        shapes = region.placed(time_first, slices_per_plane(raster)).shapes
+        shapes = tuple(part.model_copy(update={"at": part.indices(2)[::-1]}) for part in shapes)
+        turned.append(region.model_copy(update={"shapes": shapes}))
+    return turned
+
+
+def _parsed(path: PathLike) -> list[Region]:
     with reading(path) as file:
         files = _unzip(file) if zipfile.is_zipfile(file) else [(file.name, read_bytes(file))]
         regions, room = [], MOST_TEXT_BYTES

@@ -24,7 +24,7 @@ from napari_colorproc.core.image.white_level import propose_white_level
 from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.io.images import read_image
 from napari_colorproc.io.picture import Calibration, Picture, contents_of, states_white
-from napari_colorproc.io.rois import read_regions
+from napari_colorproc.io.rois import in_axis_order, read_regions
 from napari_colorproc.io.scenes import Scene
 from napari_colorproc.plugin.layers.drawing import shapes_data
 from napari_colorproc.plugin.layers.geometry import Placement
@@ -131,6 +131,8 @@ def region_layers(path: str | Path, source: Source | None) -> list[LayerDataTupl
     regions = sorted(
         (r for r in read_regions(path) if r.shapes), key=lambda region: region.class_name
     )
+    if source is not None:
+        regions = in_axis_order(regions, source.placement.calibration().axes, source.bare)
     if not regions:
         raise ColorProcError(f"{Path(path).name} holds no regions.")
     layers = []
