@@ -47,15 +47,22 @@ def draw_overlay(
     else:
         labels = after[..., 0]
         labels = labels * ~np.isin(labels, [c.label for c in result.classes() if c.background])
-        table = np.zeros((int(labels.max()) + 1, 3))
+        table = np.zeros((int(labels.max()) + 1, 3), np.float32)
         for entry in result.classes():
             table[entry.label : entry.label + 1] = parse_color(entry.color)
         padded = np.pad(areas := labels if objects is None else objects, 1, mode="edge")
         around = (padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:])
         tint = _TINT if objects is None else 0
         share = np.where((np.array(around) != areas).any(axis=0), 1, tint) * (labels > 0)
-        picture += share[..., None] * (table[labels] - picture)
-    return np.rint(255 * picture).astype(np.uint8)
+        picture += share.astype(np.float32)[..., None] * (table.take(labels, axis=0) - picture)
+    return np.rint(255 * picture).astype(np.uint8, order="C")
+
+
+def as_png(picture: Array) -> bytes:
+    from imagecodecs import PNG, png_encode
+
+    # A search for matches would take twice as long, and saves little on a photograph.
+    return bytes(png_encode(picture, level=1, filter=PNG.FILTER.SUB, strategy=PNG.STRATEGY.RLE))
 
 
 def outline(picture: Array, inside: Array) -> None:
@@ -66,7 +73,9 @@ def outline(picture: Array, inside: Array) -> None:
 
 
 def _shown(raster: Raster, pixels: Array) -> Array:
-    values = np.nan_to_num(pixels.astype(np.float64), posinf=0, neginf=0)
+    is_float = pixels.dtype.kind == "f"
+    values = np.nan_to_num(pixels, posinf=0, neginf=0) if is_float else pixels
+    values = values.astype(np.result_type(values, np.float32))
     if raster.kind == "rgb":
         values = np.clip(values / raster.white, 0, 1)
         return values[..., :3] * values[..., 3:] if raster.alpha else values

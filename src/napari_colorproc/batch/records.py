@@ -5,6 +5,7 @@ import json
 import platform
 import shutil
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -27,6 +28,7 @@ _PACKAGES = (
 )
 
 
+@cache
 def versions() -> dict[str, str]:
     found = {}
     for name in _PACKAGES:

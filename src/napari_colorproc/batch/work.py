@@ -283,8 +283,6 @@ def process(job: Job, blocks: BlockGetter | None = None) -> Outcome:
 
 def _write_outputs(run: Run, get: GetPiece) -> list[Row]:
     """Save the result and its overlay, and give the rows."""
-    from PIL import Image
-
     job, level = run.job, run.result.levels[0]
     calibration = opening.calibration_of(job.item, run.picture)
     if windows.block_shape(level) is None:  # at once, since some steps need a whole plane
@@ -311,7 +309,7 @@ def _write_outputs(run: Run, get: GetPiece) -> list[Row]:
             picture, run.tissue.mask(windows.whole(collector.before.shape[:2]), (step, step))
         )
     with writing(job.overlay, job.scratch) as partial:
-        Image.fromarray(picture).save(partial, "PNG", compress_level=1)
+        partial.write_bytes(overlay.as_png(picture))
     sums = [collector.sums[start] for start in sorted(collector.sums)]
     tally = sum((tally for tally, _ in sums), NOTHING)
     spread = sum((spread for _, spread in sums), NO_SPREAD)

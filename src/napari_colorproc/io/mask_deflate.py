@@ -19,6 +19,12 @@ _WIDTHS = (
     *[5] * 8 + [6] * 8 + [9] * 12 + [5],  # the lengths of copies
 )
 _STRETCH = 1 << 13
+_GATHER = np.uint64(0x0102040810204080)
+"""Multiplying eight bytes of 0 or 1 by this makes them the bits of the top byte."""
+_BITS = np.arange(256)[:, None] >> np.arange(8) & 1
+_COUNTS = _BITS.sum(axis=1)
+_PLACES = np.argsort(-_BITS, axis=1, kind="stable").astype(np.uint16)
+"""For each byte, where its set bits are."""
 
 Bits = tuple[int, int]
 """A number whose lowest bit is written first, and how many bits it has."""
@@ -91,12 +97,17 @@ def _write(flat: Array, header: Array, runs: Array, ending: Array, words: Array)
     state, start = (0, 0, 0), 0
     for row in range(len(header)):
         state = put(state, header[row, 0], header[row, 1])
-    ends = np.empty(_STRETCH + 1, np.int64)
+    ends, changes = np.empty(_STRETCH + 8, np.uint16), np.empty(_STRETCH, np.uint8)
     for first in range(0, len(flat), _STRETCH):
         here, after, found = flat[first:], flat[first + 1 : first + 1 + _STRETCH], 0
         for i in range(len(after)):
-            ends[np.uintp(found)] = i
-            found += here[i] != after[i]
+            changes[i] = here[i] != after[i]
+        changes[len(after) :] = 0
+        for group, eight in enumerate(changes.view(np.uint64)):
+            pattern = (eight * _GATHER) >> np.uint64(56)
+            for i in range(8):
+                ends[np.uintp(found + i)] = _PLACES[pattern, i] + np.uint16(8 * group)
+            found += _COUNTS[pattern]
         if first + _STRETCH >= len(flat):
             ends[found], found = len(here) - 1, found + 1
         for index in range(found):

@@ -90,9 +90,9 @@ def _resolution(layout: Layout, for_imagej: bool) -> dict[str, Any]:
 def _compressed(pixels: Any, *, is_slide: bool = False) -> bytes:
     import imagecodecs
 
+    pixels = np.ascontiguousarray(pixels)
     if is_slide and pixels.dtype == np.uint8 and (top := pixels.max()) < mask_deflate.VALUES:
         return mask_deflate.deflate_mask(pixels) if top else mask_deflate.deflate_zeros(pixels.size)
-    pixels = np.ascontiguousarray(pixels)
     return bytes(imagecodecs.deflate_encode(pixels, 1))
 
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.core.tiling import windows
-from napari_colorproc.core.tiling.array_views import WindowedArray
+from napari_colorproc.core.tiling.array_views import ChunkedArray, WindowedArray
 from napari_colorproc.core.tiling.pickling import HoldsClosures
 from napari_colorproc.core.tiling.threads import parallel_map
 from napari_colorproc.core.tiling.tile_map import NeedsWiderHaloError, Tile, TileMap
 from napari_colorproc.core.tiling.windows import Array, Window
 
 _STRIP = (128, 8192)
+_LEAST_CHUNK_SIDE = 480
 
 
 class Once(HoldsClosures):
@@ -66,13 +67,19 @@ class TiledArray(HoldsClosures, WindowedArray):
         self.run_fits()
         out = np.empty((*windows.shape_of(window), self.shape[-1]), self.dtype)
         halo = self.tile_map.first_halo or self.tile_map.halo
-        block = self.chunks[:-1] if self.chunks else self._tile_shape(window, halo)
+        block = self._block_shape(window, halo)
 
         def fill(part: Window) -> None:
             self._fill_block(part, halo, out[windows.relative(part, window)])
 
         parallel_map(fill, windows.split(window, block))
         return out
+
+    def _block_shape(self, window: Window, halo: int) -> tuple[int, ...]:
+        chunks = self.source.chunks if isinstance(self.source, ChunkedArray) else None
+        if chunks and not halo and min(chunks[-3:-1]) >= _LEAST_CHUNK_SIDE:
+            return chunks[:-1]  # it needs no copy, and is still in the processor's cache
+        return self.chunks[:-1] if self.chunks else self._tile_shape(window, halo)
 
     def _fill_block(self, block: Window, halo: int, out: Array) -> None:
         """Read a block once, as that may be costly, and compute it in cache-sized tiles."""

@@ -10,11 +10,14 @@ from napari_colorproc.core.kernels.jit import kernel
 from napari_colorproc.core.tiling.windows import Array, frozen
 
 _FEW_LABELS = 12
+_RUN = 1024
+_MOST_RUNS = 255
+"""Their counts fit in 8 bits, and their sums in 16."""
 
 
 @dataclass
 class Tally:
-    """A row for each label from 0: its count, then its sums of red, green and blue."""
+    """A row for each label from 0: its count, and from 1 its sums of red, green and blue."""
 
     sums: Array
 
@@ -25,6 +28,7 @@ class Tally:
         """For stored pixels of `raster`. With no labels, every counted pixel has label 1."""
         if labels is None:
             labels = np.ones(pixels.shape[:-1], np.uint8)
+        labels = frozen(labels)
         rows = int(labels.max(initial=0)) + 1
         are_bytes = pixels.dtype == np.uint8 and pixels.shape[-1] == 3 and rows <= _FEW_LABELS
         if counted is not None and not counted.all():
@@ -61,19 +65,28 @@ NOTHING = Tally(np.zeros((1, 4)))
 
 @kernel
 def _add_bytes(flat: Array, labels: Array, sums: Array) -> None:
-    """A pass for each label, which vectorizes, and so does not mind a speckled mask."""
-    for start in range(0, len(labels), 8192):
-        run, colors = labels[start : start + 8192], flat[3 * start :]
-        for label in range(len(sums)):
-            count = red = green = blue = np.int32(0)
+    """A pass for each label, which vectorizes, and so does not mind a speckled mask.
+
+    Runs are added onto each other byte for byte, so colors need no sorting into channels.
+    """
+    tripled = np.empty(3 * _RUN, np.uint8)
+    for first in range(0, len(labels), _RUN * _MOST_RUNS):
+        counts = np.zeros((len(sums), _RUN), np.uint8)
+        totals = np.zeros((len(sums), 3 * _RUN), np.uint16)
+        for start in range(first, min(first + _RUN * _MOST_RUNS, len(labels)), _RUN):
+            run, colors = labels[start : start + _RUN], flat[3 * start : 3 * (start + _RUN)]
             for i in range(len(run)):
-                inside = np.int32(-1 if run[i] == np.uint8(label) else 0)
-                count = np.int32(count - inside)
-                red = np.int32(red + (inside & colors[3 * i]))
-                green = np.int32(green + (inside & colors[3 * i + 1]))
-                blue = np.int32(blue + (inside & colors[3 * i + 2]))
-            for column, total in enumerate((count, red, green, blue)):
-                sums[label, column] += total
+                tripled[3 * i] = tripled[3 * i + 1] = tripled[3 * i + 2] = run[i]
+            for label in range(len(sums)):
+                count, total, own = counts[label], totals[label], np.uint8(label)
+                for i in range(len(run)):
+                    count[i] += np.uint8(run[i] == own)
+                for i in range(len(colors) if label else 0):
+                    total[i] += colors[i] & np.uint8(255 if tripled[i] == own else 0)
+        for label in range(len(sums)):
+            sums[label, 0] += counts[label].sum()
+            for channel in range(3):
+                sums[label, 1 + channel] += totals[label, channel::3].sum()
 
 
 @kernel
