@@ -14,7 +14,7 @@ from napari_colorproc.core.image.legend import LabelClass
 from napari_colorproc.core.image.pixel_size import in_pixels
 from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.core.kernels import planes
-from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.kernels.jit import inline, kernel
 from napari_colorproc.core.tiling import windows
 from napari_colorproc.core.tiling.runner import apply, deliver, transform
 from napari_colorproc.core.tiling.threads import parallel_map
@@ -158,9 +158,15 @@ def _choose(leads: Array, top: int, left: int, codes: Array, out: Array) -> None
         for index in range(others):
             lead, code = leads[index, top + y][left:], codes[index + 2]
             for x in range(width):
-                winners[x] = code if lead[x] > best[x] else winners[x]
+                winners[x] = _either(lead[x] > best[x], code, winners[x])
                 best[x] = max(best[x], lead[x])
         if len(leads) > others:
             lead, code = leads[others, top + y][left:], codes[0]
             for x in range(width):
-                winners[x] = code if lead[x] > 0 else winners[x]
+                winners[x] = _either(lead[x] > 0, code, winners[x])
+
+
+@inline
+def _either(is_first: bool, first: int, second: int) -> int:
+    """With no branch: that would become a conditional store of a byte, which does not vectorize."""
+    return second ^ ((first ^ second) & -is_first)
