@@ -3,8 +3,8 @@
 An object's number depends on all the blocks before it, so numbers are given at the end.
 """
 
+import math
 import threading
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -172,13 +172,16 @@ class Spool(WindowedArray):
             return self._file.read(stop - start)
 
     def read(self, window: Window) -> Array:
+        from imagecodecs import deflate_decode
+
         out = np.empty(windows.shape_of(window), np.uint32)
         for part in windows.split(window, self._sides):
             corner = tuple(p.start - p.start % n for p, n in zip(part, self._sides, strict=True))
             limits = zip(corner, self._sides, self.shape, strict=False)
             block = tuple(slice(at, min(at + side, size)) for at, side, size in limits)
             start, middle, stop = self._masks[corner]
-            labels = np.frombuffer(zlib.decompress(self._bytes(start, middle)), np.uint32)
+            size = 4 * math.prod(windows.shape_of(block))
+            labels = np.frombuffer(deflate_decode(self._bytes(start, middle), out=size), np.uint32)
             keys = np.frombuffer(self._bytes(middle, stop), np.int64)
             numbers = np.searchsorted(self._keys, keys, "right").astype(np.uint32)
             own = labels.reshape(windows.shape_of(block))[windows.relative(part, block)]

@@ -6,6 +6,7 @@ from napari_colorproc.core.kernels.jit import inline, kernel
 from napari_colorproc.core.tiling.windows import Array
 
 _STRETCH = 128
+_RECENT_PAIRS = 4096
 
 
 @kernel
@@ -107,39 +108,48 @@ def _root(parents: Array, node: int) -> int:
     return node
 
 
+@inline
+def _steps_uphill(groups: Array, heights: Array) -> Array:
+    """In flat indices, and 0 on a peak. A plateau is left by the first step that leads on."""
+    height, width = groups.shape
+    group, level, uphill = groups.ravel(), heights.ravel(), np.zeros(groups.size, np.int32)
+    steps = (1, width, -1, -width, width + 1, width - 1, 1 - width, -1 - width)
+    steepest = np.empty(width - 2, np.float32)
+    for start in range(width + 1, (height - 1) * width, width):
+        own, here, best = group[start:], level[start:], uphill[start:]
+        steepest[:] = 0
+        for index in range(8):  # a row at a time and with no branch, so that it vectorizes
+            step, weight = np.int32(steps[index]), np.float32(1 if index < 4 else 0.70710678)
+            other, there = group[start + step :], level[start + step :]
+            for x in range(len(steepest)):
+                slope = (there[x] - here[x]) * weight
+                is_better = (slope > steepest[x]) | ((slope == 0) & (best[x] == 0) & (step > 0))
+                is_better &= other[x] == own[x]
+                best[x] += np.int32(is_better) * np.int32(step - best[x])
+                steepest[x] = max(steepest[x], slope if is_better else np.float32(0))
+    return uphill
+
+
 @kernel
 def basins(groups: Array, heights: Array) -> tuple[Array, Array]:
     """Number each pixel by the peak that it climbs to in its group, and give the peaks' places.
 
     The outermost pixels must be of group 0.
     """
-    width = groups.shape[1]
-    group, level = groups.ravel(), heights.ravel()
-    steps = (1, width, -1, -width, width + 1, width - 1, 1 - width, -1 - width)
-    uphill, labels = np.empty(len(group), np.int32), np.zeros(len(group), np.int32)
-    peaks = [0]
+    group, uphill = groups.ravel(), _steps_uphill(groups, heights)
+    labels, peaks = np.zeros(len(group), np.int32), [0]
     for at in range(len(group)):
-        if not group[at]:
-            continue
-        best, steepest = at, np.float32(0)
-        for index in range(8):
-            other = at + steps[index]
-            slope = (level[other] - level[at]) * np.float32(1 if index < 4 else 0.70710678)
-            slope = slope if group[other] == group[at] else np.float32(-1)
-            if slope > steepest or (slope == 0 and best == at and other > at):
-                best, steepest = other, slope
-        uphill[at] = best
-        if best == at:
+        if not uphill[at] and group[at]:
             labels[at] = len(peaks)
             peaks.append(at)
     for at in range(len(group)):
         if group[at] and not labels[at]:
             top = at
             while not labels[top]:
-                top = uphill[top]
+                top += uphill[top]
             on = at
             while not labels[on]:
-                labels[on], on = labels[top], uphill[on]
+                labels[on], on = labels[top], on + uphill[on]
     return labels.reshape(groups.shape), np.array(peaks)
 
 
@@ -155,6 +165,7 @@ def passes_between(
     group, label, level, depth = groups.ravel(), labels.ravel(), heights.ravel(), distances.ravel()
     areas, places = np.zeros(count, np.int64), {0: 0}
     pairs, saddles, necks = [0], [np.float32(0)], [np.float32(0)]
+    recent = np.zeros((_RECENT_PAIRS, 2), np.int64)  # far quicker than the dictionary
     for at in range(len(group)):
         if not label[at]:
             continue
@@ -162,7 +173,10 @@ def passes_between(
         for other in (at + 1, at + width - 1, at + width, at + width + 1):
             if label[other] != label[at] and group[other] == group[at]:
                 pair = min(label[at], label[other]) * count + max(label[at], label[other])
-                place = places.setdefault(pair, len(pairs))
+                slot = (31 * label[at] + label[other]) & (_RECENT_PAIRS - 1)
+                if recent[slot, 0] != pair:
+                    recent[slot, 0], recent[slot, 1] = pair, places.setdefault(pair, len(pairs))
+                place = recent[slot, 1]
                 if place == len(pairs):
                     pairs.append(pair)
                     saddles.append(np.float32(-np.inf))

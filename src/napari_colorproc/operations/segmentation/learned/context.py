@@ -13,7 +13,7 @@ import numpy as np
 
 from napari_colorproc.core.kernels import planes
 from napari_colorproc.core.kernels.fastmath import ONE, ZERO, f32, log
-from napari_colorproc.core.kernels.jit import kernel
+from napari_colorproc.core.kernels.jit import inline, kernel
 from napari_colorproc.core.tiling.tile_map import Tile
 from napari_colorproc.core.tiling.windows import Array
 from napari_colorproc.operations.segmentation.learned.pyramid import Patch, halve
@@ -71,11 +71,31 @@ class Encoding:
         return means.holding(encoded)
 
     def _encoded(self, count: int, runs: Iterable[Array]) -> Array:
-        out = np.zeros((len(self.axes), count), np.float32)
+        is_three = self.axes.shape == (3, 3)
+        out = (np.empty if is_three else np.zeros)((len(self.axes), count), np.float32)
         gains, axes = (1 / self.knees).astype(np.float32), self.axes.astype(np.float32)
         for index, run in enumerate(runs):
-            _encode(run, gains, axes, index * planes.BATCH, out)
+            (_encode_three if is_three else _encode)(run, gains, axes, index * planes.BATCH, out)
         return out
+
+
+@inline
+def _signed_log(value: float, gain: float) -> float:
+    size = log(ONE + min(abs(value) * gain, f32(1e30)))
+    return -size if value < ZERO else size
+
+
+@kernel
+def _encode_three(values: Array, gains: Array, axes: Array, start: int, out: Array) -> None:
+    for channel in range(3):
+        row, gain = values[channel], gains[channel]
+        for i in range(len(row)):
+            row[i] = _signed_log(row[i], gain)
+    red, green, blue = values[0], values[1], values[2]
+    for plane in range(3):
+        target, a, b, c = out[plane][start:], axes[plane, 0], axes[plane, 1], axes[plane, 2]
+        for i in range(len(red)):
+            target[i] = ZERO + a * red[i] + b * green[i] + c * blue[i]
 
 
 @kernel
@@ -83,8 +103,7 @@ def _encode(values: Array, gains: Array, axes: Array, start: int, out: Array) ->
     for channel in range(len(values)):
         row, gain = values[channel], gains[channel]
         for i in range(len(row)):
-            size = log(ONE + min(abs(row[i]) * gain, f32(1e30)))
-            row[i] = -size if row[i] < ZERO else size
+            row[i] = _signed_log(row[i], gain)
         for plane in range(len(axes)):
             target, factor = out[plane][start:], axes[plane, channel]
             for i in range(len(row)):
