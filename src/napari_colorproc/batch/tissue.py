@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,13 +36,21 @@ class Tissue:
         rows, columns = self._picks(window, downsample)
         if not (len(rows) and len(columns)):
             return np.zeros(windows.shape_of(window), bool)
+        if self.covers(window, downsample):
+            return np.ones(windows.shape_of(window), bool)
         lines = self.cells[rows[0] : rows[-1] + 1].take(columns, axis=1)
         return np.broadcast_to(lines[rows - rows[0]], windows.shape_of(window))
+
+    def covers(self, window: Window, downsample: tuple[float, ...] = (1, 1)) -> bool:
+        rows, columns = self._picks(window, downsample)
+        return bool(self.cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].all())
 
     def hull(self, window: Window, downsample: tuple[float, ...] = (1, 1)) -> Window | None:
         """The smallest part of a window that holds all of its tissue."""
         rows, columns = self._picks(window, downsample)
         own = self.cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        if not own.any():
+            return None
         sides = []
         for part, picks, axis in ((window[-2], rows, 1), (window[-1], columns, 0)):
             if not len(held := np.flatnonzero(np.take(own.any(axis), picks - picks[0]))):
@@ -59,10 +68,12 @@ class Tissue:
     def _picks(self, window: Window, downsample: tuple[float, ...] = (1, 1)) -> list[Array]:
         """The cell of each row, and of each column."""
         sides = zip(window[-2:], downsample[-2:], self._side, self.cells.shape, strict=True)
-        return [
-            np.minimum((np.arange(p.start, p.stop) + 0.5) * (pixel / cell), count - 1).astype(int)
-            for p, pixel, cell, count in sides
-        ]
+        return [_cells_of(p.start, p.stop, pixel / cell, count) for p, pixel, cell, count in sides]
+
+
+@lru_cache(1024)
+def _cells_of(start: int, stop: int, ratio: float, count: int) -> Array:
+    return windows.frozen(np.minimum((np.arange(start, stop) + 0.5) * ratio, count - 1).astype(int))
 
 
 def find_tissue(raster: Raster) -> Tissue:

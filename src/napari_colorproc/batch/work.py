@@ -154,7 +154,12 @@ class Run:
 
     def _labels_on_tissue(self, block: Window, tissue: Tissue) -> Array:
         level = self.result.levels[0]
-        labels = np.zeros((*windows.shape_of(block), level.shape[-1]), level.dtype)
+        if tissue.covers(block):
+            return windows.read(level, block)
+        shape = (*windows.shape_of(block), level.shape[-1])
+        if tissue.hull(block) is None:
+            return np.broadcast_to(level.dtype.type(0), shape)
+        labels = np.zeros(shape, level.dtype)
         for part in windows.split(block, windows.block_shape(level) or level.shape[:-1]):
             if (held := tissue.hull(part)) is not None:
                 labels[windows.relative(held, block)] = windows.read(level, held)

@@ -90,6 +90,8 @@ def _resolution(layout: Layout, for_imagej: bool) -> dict[str, Any]:
 def _compressed(pixels: Any, *, is_slide: bool = False) -> bytes:
     import imagecodecs
 
+    if is_slide and not any(pixels.strides[:2]) and not pixels[0, 0].any():  # one repeated zero
+        return mask_deflate.deflate_zeros(pixels.nbytes)
     pixels = np.ascontiguousarray(pixels)
     if is_slide and pixels.dtype == np.uint8 and (top := pixels.max()) < mask_deflate.VALUES:
         return mask_deflate.deflate_mask(pixels) if top else mask_deflate.deflate_zeros(pixels.size)

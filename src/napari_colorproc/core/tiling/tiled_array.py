@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.core.tiling import windows
-from napari_colorproc.core.tiling.array_views import ChunkedArray, WindowedArray
+from napari_colorproc.core.tiling.array_views import WindowedArray
 from napari_colorproc.core.tiling.pickling import HoldsClosures
 from napari_colorproc.core.tiling.threads import parallel_map
 from napari_colorproc.core.tiling.tile_map import NeedsWiderHaloError, Tile, TileMap
@@ -76,7 +76,7 @@ class TiledArray(HoldsClosures, WindowedArray):
         return out
 
     def _block_shape(self, window: Window, halo: int) -> tuple[int, ...]:
-        chunks = self.source.chunks if isinstance(self.source, ChunkedArray) else None
+        chunks = self.source.chunks if isinstance(self.source, WindowedArray) else None
         if chunks and not halo and min(chunks[-3:-1]) >= _LEAST_CHUNK_SIDE:
             return chunks[:-1]  # it needs no copy, and is still in the processor's cache
         return self.chunks[:-1] if self.chunks else self._tile_shape(window, halo)
@@ -119,8 +119,10 @@ class TiledArray(HoldsClosures, WindowedArray):
         out = target if target.flags.c_contiguous else np.empty_like(target, order="C")
         self.tile_map.function(tile, out)
         self._apply_alpha_and_nan_rules(tile, out)
-        if self.rules.area is not None:
-            self._restore_outside(tile, ~self.rules.area.mask(core, self.downsample)[plane], out)
+        if (area := self.rules.area) is not None:
+            outside = ~area.mask(core, self.downsample)[plane]
+            if outside.any():
+                self._restore_outside(tile, outside, out)
         if out is not target:
             target[...] = out
 
