@@ -156,14 +156,14 @@ def test_on_a_slide_it_computes_what_is_on_screen_and_applies_lazily(dock, viewe
 def test_on_a_stack_the_preview_follows_the_plane(dock, viewer):
     stack = noise((4, 40, 50, 3))
     viewer.add_image(stack, rgb=True, scale=(5, 1, 1), translate=(10, 0, 0))
-    made = dock("Adjust")
+    made, balanced = dock("Adjust"), cp.white_balance(stack, "bright_background")
     for index in (0, 3):
         viewer.dims.set_point(0, 10 + 5 * index)
-        assert_array_equal(shown(made)[0], cp.white_balance(stack)[index])
+        assert_array_equal(shown(made)[0], balanced[index])
         assert made.preview.layer.translate[0] == 10 + 5 * index
     viewer.dims.order = (1, 0, 2)
     viewer.dims.set_point(1, 7)
-    assert_array_equal(shown(made)[:, 0], cp.white_balance(stack)[:, 7])
+    assert_array_equal(shown(made)[:, 0], balanced[:, 7])
 
 
 def test_a_large_array_is_shown_coarsely_first_and_then_whole(dock, viewer):
