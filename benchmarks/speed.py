@@ -140,6 +140,10 @@ def matches(dtype: str) -> Iterator[Match]:
     )
     ours = partial(cp.separate_stains, image, "H&E-DAB")
     yield Match("Stain separation", ours, "scikit-image", partial(color.rgb2hed, image), aim(10))
+    if is_bytes:  # as in the peer, nothing is then estimated or checked
+        known = partial(ours, background=(255, 255, 255))
+        peer = partial(color.rgb2hed, image)
+        yield Match("Stain separation, background given", known, "scikit-image", peer)
 
 
 def speed_rows(dtype: str) -> Iterator[list[object]]:

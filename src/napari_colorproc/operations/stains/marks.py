@@ -67,28 +67,43 @@ def find_marks(densities: Array, spacing: float) -> Array:
         return marks
     least = max(_LEAST_LENGTH * min(stained.shape), _LEAST_PIXELS / spacing)
     smooth = ndimage.uniform_filter(densities.astype(np.float32), (3, 3, 1))
+    red, green, blue = np.moveaxis(smooth, -1, 0).astype(np.float64, order="C")
     patches = []
-    for weights, seldom in _INKS:
-        high = _far_above_most(np.einsum("...i,i", smooth, weights), stained, seldom)
+    for (r, g, b), seldom in _INKS:
+        high = _far_above_most(r * red + g * green + b * blue, stained, seldom)
         # Ink has no color where it crosses something dark, but the stroke goes on.
         patches += _long_patches(high & stained, lengths > _DARK, least)
     if not patches:
         return marks
-    rest = densities[stained & ~_widened(np.logical_or.reduce(patches))]
+    is_rest = stained & ~_widened(np.logical_or.reduce(patches))
+    rest = densities.reshape(-1, 3).compress(is_rest.ravel(), axis=0)
+    if not len(rest):
+        return marks
+    rest_lengths = lengths_of(rest)
+    dense = float(np.percentile(rest_lengths, 90))
     # A color that covers much of both the tissue and the picture is a stain.
     most = max(0.3 * stained.sum(), 0.08 * stained.size)
-    for patch in patches if len(rest) else ():
-        inside = densities[patch]
-        if len(inside) < most and _is_foreign(inside, rest):
+    for patch in patches:
+        inside = densities.reshape(-1, 3).compress(patch.ravel(), axis=0)
+        if len(inside) < most and _is_foreign(inside, rest, rest_lengths, dense):
             marks |= patch
     return _widened(marks)
 
 
 def _widened(mask: Array) -> Array:
     """With the blurred edge, where ink and tissue mix."""
-    from scipy import ndimage
+    return _grown(_grown(mask))
 
-    return np.asarray(ndimage.maximum_filter(mask, 5))
+
+def _grown(mask: Array) -> Array:
+    """By a pixel each way, ten times as fast as scipy's filters."""
+    tall = mask.copy()
+    tall[1:] |= mask[:-1]
+    tall[:-1] |= mask[1:]
+    wide = tall.copy()
+    wide[:, 1:] |= tall[:, :-1]
+    wide[:, :-1] |= tall[:, 1:]
+    return wide
 
 
 def _far_above_most(values: Array, stained: Array, seldom: float) -> Array:
@@ -102,7 +117,9 @@ def _long_patches(high: Array, bridges: Array, least: float) -> list[Array]:
     """A mask for each long, solid patch of `high`, which `bridges` may help to join."""
     from scipy import ndimage
 
-    solid = ndimage.maximum_filter(ndimage.minimum_filter(high | bridges, 3), 3)
+    solid = _grown(~_grown(~(high | bridges)))
+    if np.count_nonzero(solid & high) < 2 * least:
+        return []
     labels, _ = ndimage.label(solid, np.ones((3, 3)))
     sizes = np.bincount(labels[high], minlength=labels.max() + 1)
     return [
@@ -112,14 +129,17 @@ def _long_patches(high: Array, bridges: Array, least: float) -> list[Array]:
     ]
 
 
-def _is_foreign(patch: Array, rest: Array) -> bool:
-    """Whether a patch's densities are those of ink or a fold, given those of the other tissue."""
+def _is_foreign(patch: Array, rest: Array, lengths: Array, dense: float) -> bool:
+    """Whether a patch's densities are those of ink or a fold, given those of the other tissue.
+
+    `lengths` are those of `rest`, and a tenth of them exceed `dense`.
+    """
     color = np.median(patch, axis=0)
-    direction, lengths = color / lengths_of(color), lengths_of(rest)
+    direction = color / lengths_of(color)
     is_gray = hue_and_chroma(direction)[1] < 0.08
     if is_gray and lengths_of(color) > 0.8:
         return True
-    is_dense = lengths_of(color) > np.percentile(lengths, 90)
+    is_dense = lengths_of(color) > dense
     # A stain also shows in small bits and faint edges, away from its patches.
     alike = np.einsum("ij,j->i", rest, direction) > np.cos(np.radians(5)) * lengths
     if alike.sum() > 0.25 * len(patch) or (is_dense and lengths_of(color) > _DARK):

@@ -26,6 +26,9 @@ def least_value(raster: Raster) -> float:
 
 
 def optical_densities(pixels: Array, background: Sequence[float], raster: Raster) -> Array:
+    if pixels.dtype == np.uint8 and pixels.ndim == 2 and len(pixels) > 256:
+        table = optical_densities(np.arange(256)[:, None], background, raster)
+        return np.asarray(table.take(pixels * np.intp(3) + np.arange(3)))
     floored = np.maximum(pixels.astype(np.float64), least_value(raster))
     return np.asarray(np.log10(np.asarray(background) / floored))
 
@@ -39,9 +42,9 @@ def slide_densities(raster: Raster, background: Sequence[float]) -> Array:
         kept = ~is_black(densities)
         shape = int(rows.max()) + 1, int(columns.max()) + 1
         if math.prod(shape) <= _MOST_CELLS:
-            picture = np.zeros((*shape, 3), np.float32)
-            picture[rows, columns] = densities
-            kept &= ~find_marks(picture, spacing)[rows, columns]
+            picture, places = np.zeros((*shape, 3), np.float32), rows * shape[1] + columns
+            picture.reshape(-1, 3)[places if len(places) < picture.size // 3 else ...] = densities
+            kept &= ~find_marks(picture, spacing).take(places)
         return densities.compress(kept, axis=0)
 
     return raster.remember(("slide", tuple(background)), find)
@@ -77,7 +80,8 @@ def _grid(raster: Raster) -> tuple[Array, Array, Array, float]:
             valid = block.valid[..., on_grid[0], on_grid[1]]
         axes = [np.arange(side.start, side.stop) for side in block.window]
         axes[-2:] = axes[-2][on_grid[0]], axes[-1][on_grid[1]]
-        return pixels[valid], np.ravel_multi_index(np.ix_(*axes), shape)[valid]
+        chosen = pixels.reshape(-1, pixels.shape[-1]).compress(valid.ravel(), axis=0)
+        return chosen, np.ravel_multi_index(np.ix_(*axes), shape)[valid]
 
     pixels, places = (np.concatenate(parts) for parts in zip(*scan(raster, pick), strict=True))
     if 16 * len(pixels) < len(sampled):  # a thin region, which falls between the grid's lines
@@ -86,4 +90,4 @@ def _grid(raster: Raster) -> tuple[Array, Array, Array, float]:
     rows, columns = (
         np.unique(index, return_inverse=True)[1] for index in np.divmod(places[order], shape[-1])
     )
-    return pixels[order], rows, columns, step * raster.downsample(level)[-1]
+    return pixels.take(order, axis=0), rows, columns, step * raster.downsample(level)[-1]
