@@ -154,6 +154,8 @@ def first_use(cache_folder: str) -> list[str]:
 
     for label, corners in enumerate(EXAMPLES, start=1):
         clock.run(dock.classes.add_class, lambda: True)
+        if label == 1:
+            seconds.append(time.perf_counter() - start)
         draw = partial(viewer.layers[f"Class {label}"].add_rectangles, corners)
         clock.run(draw, partial(shows, label))
         seconds.append(time.perf_counter() - start)
@@ -313,6 +315,7 @@ def main() -> None:
         [
             "",
             "open",
+            "ready to draw",
             "a preview of one class",
             "a preview of two",
             "the learned preview",
