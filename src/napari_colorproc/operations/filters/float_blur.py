@@ -61,16 +61,25 @@ def _gaussian(
     out: Array,
 ) -> None:
     (read_at, reads, room), (write_at, writes) = source, target
-    reach, last, stride = len(weights) - 1, len(rows) - 1, rows.shape[1]
+    reach, last = len(weights) - 1, len(rows) - 1
     line = np.empty(writes + 2 * reach * step, np.float32)
-    for y in range(len(out)):
-        row = top + y
+    # The rows in reach, side by side: an image's own may all fall on the same lines of the cache.
+    count, stride = 2 * reach + 1, (reads + 31) // 32 * 32 + 16
+    ring, places = np.empty(count * stride, np.float32), np.empty(count, np.intp)
+    for y in range(-2 * reach, len(out)):
+        entering, held = rows[min(max(top + y + reach, 0), last)][read_at:], y % count * stride
         for start in range(0, reads, LANES):
             x = min(start, reads - LANES)  # the last vector overlaps the one before
-            total = scaled(weights[0], load(rows, row * stride + read_at + x))
+            store(ring, held + x, load(entering, x))
+        if y < 0:
+            continue
+        for k in range(count):
+            places[k] = (y + 1 + k) % count * stride
+        for start in range(0, reads, LANES):
+            x = min(start, reads - LANES)
+            total = scaled(weights[0], load(ring, places[reach] + x))
             for k in range(1, reach + 1):
-                above = load(rows, max(row - k, 0) * stride + read_at + x)
-                below = load(rows, min(row + k, last) * stride + read_at + x)
+                above, below = load(ring, places[reach - k] + x), load(ring, places[reach + k] + x)
                 total = add_scaled(total, weights[k], add_scaled(above, ONE, below))
             store(line, room + x, total)
         _replicate_ends(line, room, room + reads, step)
