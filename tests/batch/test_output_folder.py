@@ -35,7 +35,9 @@ def test_results_are_inputs_only_where_nothing_else_can_be_meant(tmp_path):
     path = save(tmp_path / "scans/a.png")
     cp.run_batch(BRIGHT, path, tmp_path / "scans")
     cp.run_batch(BRIGHT, path, out := tmp_path / "scans/try")
-    by_a_shell = [file for file in tmp_path.rglob("a*") if file.is_file()]
+    by_a_shell = [  # which does not look into hidden folders
+        file for file in tmp_path.rglob("a*") if file.is_file() and ".colorproc" not in file.parts
+    ]
     for inputs in ([tmp_path], [tmp_path / "**/*.png"], [tmp_path / "scans/*"], by_a_shell):
         assert search(inputs).images == [path]
     assert out in search([tmp_path]).left_out

@@ -57,6 +57,8 @@ class User:
             classes.add_class()
         turns = np.linspace(0, self.random.choice([0, 2, 6.3]), 6)
         center = np.array([self.random.uniform(0, 70) for _ in "yx"])
+        if self.viewer.dims.ndisplay == 3 and self.viewer.canvas.grid.enabled:
+            return  # napari alone raises if a layer comes or goes while a 3-D grid is dragged
         drag(*on_canvas(self.viewer, center + 12 * np.column_stack([np.sin(turns), np.cos(turns)])))
 
     def undo_and_redo(self):
