@@ -53,7 +53,8 @@ def stroke(image, color, *, opaque):
     return marked
 
 
-@pytest.mark.filterwarnings("error::napari_colorproc.ColorProcWarning")
+# Run alone, this is where napari's fixtures first import its settings, which pydantic warns of.
+@pytest.mark.filterwarnings("error", "ignore::pydantic.PydanticDeprecatedSince20")
 @pytest.mark.parametrize("tint", [(1, 1, 1), (1, 0.93, 0.78), (0.85, 0.95, 1)])
 @pytest.mark.parametrize("first", [H, SCANNED_H])
 def test_the_preset_follows_the_color_beside_hematoxylin(first, tint):
