@@ -73,9 +73,7 @@ def outline(picture: Array, inside: Array) -> None:
 
 
 def _shown(raster: Raster, pixels: Array) -> Array:
-    is_float = pixels.dtype.kind == "f"
-    values = np.nan_to_num(pixels, posinf=0, neginf=0) if is_float else pixels
-    values = values.astype(np.result_type(values, np.float32))
+    values = np.nan_to_num(pixels, posinf=0, neginf=0).astype(np.result_type(pixels, np.float32))
     if raster.kind == "rgb":
         values = np.clip(values / raster.white, 0, 1)
         return values[..., :3] * values[..., 3:] if raster.alpha else values

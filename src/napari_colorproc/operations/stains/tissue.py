@@ -43,7 +43,7 @@ def slide_densities(raster: Raster, background: Sequence[float]) -> Array:
         shape = int(rows.max()) + 1, int(columns.max()) + 1
         if math.prod(shape) <= _MOST_CELLS:
             picture, places = np.zeros((*shape, 3), np.float32), rows * shape[1] + columns
-            picture.reshape(-1, 3)[places if len(places) < picture.size // 3 else ...] = densities
+            picture.reshape(-1, 3)[places] = densities
             kept &= ~find_marks(picture, spacing).take(places)
         return densities.compress(kept, axis=0)
 
