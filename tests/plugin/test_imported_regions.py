@@ -70,3 +70,16 @@ def test_regions_find_their_planes_where_z_comes_before_time(viewer, tmp_path):
     recipe = cp.Recipe().then(cp.threshold_channel, space="raw", channel=0, threshold=0.5)
     cp.run_batch(recipe, path, tmp_path / "out", roi_files=True)
     assert_array_equal(cp.read_image(tmp_path / "out" / "a_result.ome.tif").data > 0, expected)
+
+
+def test_points_on_channels_are_noted_where_z_comes_before_time(tmp_path):
+    pixels, path = np.zeros((3, 2, 2, 20, 20), np.uint16), tmp_path / "a.ome.tif"
+    tifffile.imwrite(path, pixels, photometric="minisblack", metadata={"axes": "ZTCYX"})
+    point = ImagejRoi.frompoints([(10, 12)], name="slice 7: channel 1, z 1, time 2")
+    point.roitype, point.counters, point.counter_positions = ROI_TYPE.POINT, [0], [7]
+    roiwrite(rois := tmp_path / "a.zip", [point])
+    with pytest.warns(cp.ColorProcWarning, match="a hyperstack of 2 channels"):
+        (region,) = cp.read_regions(rois, on=cp.read_image(path))
+    assert np.argwhere(region.to_mask((3, 2, 20, 20))).tolist() == [[0, 1, 12, 10]]
+    with pytest.raises(cp.ColorProcError, match="on must be what read_image gives"):
+        cp.read_regions(rois, on=pixels)

@@ -6,8 +6,8 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from napari_colorproc.core.errors import ColorProcError
-from napari_colorproc.core.image.imagej_slices import slices_per_plane
+from napari_colorproc.core.errors import ColorProcError, describe
+from napari_colorproc.core.image.imagej_slices import slices_per_plane, warn_if_slices_are_guessed
 from napari_colorproc.core.image.raster import Raster
 from napari_colorproc.io.files import MOST_TEXT_BYTES, PathLike, decode, read_bytes, reading
 from napari_colorproc.io.geojson import parse_geojson
@@ -31,6 +31,8 @@ def read_regions(path: PathLike, *, on: Picture | None = None) -> list[Region]:
     on
         The image, from `read_image`. Without it, a stack's time is taken to come before its z.
     """
+    if not isinstance(on, Picture | None):
+        raise ColorProcError(f"on must be what read_image gives, but got {describe(on)}.")
     regions = _parsed(path)
     return regions if on is None else in_axis_order(regions, on.axes, on.as_raster())
 
@@ -42,8 +44,9 @@ def in_axis_order(regions: list[Region], axes: Sequence[str], raster: Raster) ->
     *others, depths, times, height, width = raster.shape
     time_first, turned = (*others, times, depths, height, width), []
     for region in regions:
-        shapes = region.placed(time_first, slices_per_plane(raster)).shapes
-        shapes = tuple(part.model_copy(update={"at": part.indices(2)[::-1]}) for part in shapes)
+        if (own := region.placed(time_first, slices_per_plane(raster))) is not region:
+            warn_if_slices_are_guessed(raster)
+        shapes = tuple(part.model_copy(update={"at": part.indices(2)[::-1]}) for part in own.shapes)
         turned.append(region.model_copy(update={"shapes": shapes}))
     return turned
 

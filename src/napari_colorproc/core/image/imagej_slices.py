@@ -20,10 +20,15 @@ def slices_per_plane(raster: "Raster") -> int:
 
 
 def on_raster(area: Area, raster: "Raster") -> Area:
+    found = placed(area, raster.shape, slices_per_plane(raster))
+    if found is not area:
+        warn_if_slices_are_guessed(raster)
+    return found
+
+
+def warn_if_slices_are_guessed(raster: "Raster") -> None:
     slices = slices_per_plane(raster)
-    found = placed(area, raster.shape, slices)
     is_plain = raster.channels == 1 or (raster.kind == "rgb" and slices == 1)
-    if found is not area and not is_plain and math.prod(raster.shape[:-2]) > 1:
+    if not is_plain and math.prod(raster.shape[:-2]) > 1:
         stack = "an RGB stack" if slices == 1 else f"a hyperstack of {slices} channels"
         warn(f"ImageJ's points were put on their planes as if they were marked on {stack}.")
-    return found
